@@ -1,0 +1,1 @@
+"""Banded vector autoregressions for statsmodels."""

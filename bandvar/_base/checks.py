@@ -1,0 +1,52 @@
+"""Checks of arguments, with messages that say what is allowed."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+
+def one_of(value: Any, name: str, valid: Collection[str]) -> str:
+    """Return the member of `valid` that `value` spells, in any case."""
+    for option in valid:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    close = difflib.get_close_matches(str(value), list(valid), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(repr(option) for option in valid)
+    raise ValueError(f"{name} must be one of {listed}; got {value!r}.{hint}")
+
+
+def whole(value: Any, name: str, minimum: int | None = 0) -> int:
+    """Return `value` as an integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise TypeError(f"{name} must be a whole number; got {value!r}.")
+    number = int(float(value))
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name} must be {minimum} or more; got {number}.")
+    return number
+
+
+def positive(value: Any, name: str) -> float:
+    """Return `value` as a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    if not 0 < float(value) < float("inf"):
+        raise ValueError(f"{name} must be a finite number above 0; got {value!r}.")
+    return float(value)
+
+
+def probability(value: Any, name: str) -> float:
+    """Return `value` as a number strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.05; got {value!r}.")
+    return float(value)
+
+
+def listing(labels: Iterable[Any], most: int = 6) -> str:
+    """Quote labels for a message: the first few, and a count of the rest."""
+    items = [label.item() if hasattr(label, "item") else label for label in labels]
+    shown = ", ".join(repr(label) for label in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,65 @@
+"""Package-wide options, and the guard on dense results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(slots=True)
+class Options:
+    """
+    Package-wide settings, held in ``bandvar.options``.
+
+    Attributes
+    ----------
+    max_dense_bytes : float
+        The largest dense array, such as ``coefs`` or ``sigma_u``, that is built on request.
+        The default is 1e9, a p x p matrix of about 11,000 series.
+    progress : bool
+        Whether work that lasts more than a few seconds shows a progress bar.
+    """
+
+    max_dense_bytes: float = 1e9
+    progress: bool = True
+
+    @contextmanager
+    def using(self, **values: Any) -> Iterator[None]:
+        """Set options inside a ``with`` block, and restore them after it."""
+        before = {name: getattr(self, name) for name in values}
+        try:
+            for name, value in values.items():
+                setattr(self, name, value)
+            yield
+        finally:
+            for name, value in before.items():
+                setattr(self, name, value)
+
+
+options = Options()
+
+
+def _size(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= size:
+            return f"{count / size:,.1f} {unit}"
+    return f"{count:.0f} bytes"
+
+
+def fits_dense(*shape: int) -> bool:
+    """Tell whether an array of doubles of this shape is within the limit."""
+    return 8 * math.prod(int(size) for size in shape) <= options.max_dense_bytes
+
+
+def check_dense(what: str, shape: tuple[int, ...], instead: str) -> None:
+    """Refuse to build the array `what` if it is above the limit, and name what to use `instead`."""
+    if not fits_dense(*shape):
+        need = 8 * math.prod(int(size) for size in shape)
+        raise MemoryError(
+            f"{what} needs a dense {' x '.join(f'{size:,}' for size in shape)} array of "
+            f"{_size(need)}, above the limit of {_size(options.max_dense_bytes)}. Use {instead}, "
+            "or raise bandvar.options.max_dense_bytes."
+        )

@@ -1,0 +1,1 @@
+"""Summary tables and plots, made from the frames that they are handed."""

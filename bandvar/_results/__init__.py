@@ -1,0 +1,1 @@
+"""The results class and the objects that its methods return."""
