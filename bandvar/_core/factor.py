@@ -1,0 +1,60 @@
+"""Triangular factors of regressions: Cholesky where it is accurate, QR where it is not."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+from scipy import linalg
+
+from bandvar._core.types import Array
+
+#: A Gram matrix squares the condition number. With columns of unit length, a Cholesky pivot
+#: below this has lost six digits, and its equation goes through QR.
+WEAK_PIVOT = 1e-3
+#: A QR pivot below this is rounding noise: the column is a combination of earlier ones.
+ZERO_PIVOT = 1e-10
+
+
+class CollinearError(ValueError):
+    """
+    The regressors of an equation are linearly dependent, or fit its response exactly.
+
+    The arguments are the equation, the series involved, and whether the fit is exact.
+    """
+
+
+def cholesky(grams: Array) -> tuple[Array, Array]:
+    """Factor a batch of Gram matrices; return the lower factors and which to distrust."""
+    try:
+        lower = np.linalg.cholesky(grams)
+    except np.linalg.LinAlgError:
+        lower = np.zeros_like(grams)
+        for gram, out in zip(grams, lower, strict=True):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                out[:] = np.linalg.cholesky(gram)
+    return lower, ~(np.einsum("bii->bi", lower).min(axis=1) >= WEAK_PIVOT)
+
+
+def nested_rss(last: Array) -> Array:
+    """From the response's row of a factor, give the RSS on the first 0, 1, 2, ... regressors."""
+    return np.cumsum(last[..., ::-1] ** 2, axis=-1)[..., ::-1]
+
+
+def involved(upper: Array, column: int) -> Array:
+    """List a dependent column of a QR factor, and the earlier columns that it is made of."""
+    if column == 0:
+        return np.array([0])
+    weights = linalg.solve_triangular(upper[:column, :column], upper[:column, column])
+    size = np.abs(weights) * np.linalg.norm(upper[:column, :column], axis=0)
+    return np.append(np.flatnonzero(size > max(1e-6 * size.max(), 100 * ZERO_PIVOT)), column)
+
+
+def nested_rss_by_qr(rows: Array, series: Array, equation: int) -> Array:
+    """Do `nested_rss` by QR on scaled regressors, one a row, with the response last."""
+    upper = np.linalg.qr(rows.T, mode="r")
+    zero = np.flatnonzero(np.abs(np.diag(upper)) < ZERO_PIVOT)
+    if zero.size:
+        members = np.unique(series[involved(upper, zero[0])]).tolist()
+        raise CollinearError(equation, members, bool(zero[0] == len(rows) - 1))
+    return nested_rss(upper[:, -1])

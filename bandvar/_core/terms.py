@@ -1,0 +1,117 @@
+"""Deterministic and exogenous terms, and how they are partialled out of lagged series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bandvar._core.types import Array
+
+TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend"), "ctt": ("const", "trend", "trend**2")}
+
+
+def make_terms(trend: str, first: int, count: int, exog: Array | None) -> Array:
+    """Stack the trend's powers of time, which starts at `first`, and the exogenous columns."""
+    time = np.arange(first, first + count, dtype=float)
+    powers = time[:, None] ** np.arange(len(TRENDS[trend]))
+    return powers if exog is None else np.hstack([powers, exog])
+
+
+def has_constant(z: Array) -> bool:
+    """Tell whether the first term is a constant, so that the other columns may be centred."""
+    return z.shape[1] > 0 and bool((z[:, 0] == 1).all())
+
+
+def dependent_terms(z: Array) -> list[int]:
+    """List the columns that are zero, or combinations of the columns before them."""
+    z = np.array(z)
+    size = np.linalg.norm(z, axis=0)
+    if has_constant(z):
+        z[:, 1:] -= z[:, 1:].mean(axis=0)
+    basis, found = z[:, :0], []
+    for j, column in enumerate(z.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        norm = np.linalg.norm(rest)
+        if norm <= max(1e-9 * np.linalg.norm(column), 1e-14 * size[j]):
+            found.append(j)
+        else:
+            basis = np.column_stack([basis, rest / norm])
+    return found
+
+
+@dataclass(frozen=True)
+class Basis:
+    """An orthonormal basis `q` of the (weighted) terms z, with ``z @ to_terms == q``."""
+
+    q: Array
+    to_terms: Array
+    constant: bool
+    weights: Array | None = None
+
+    @classmethod
+    def of(cls, z: Array, weights: Array | None = None) -> Basis:
+        """Factor terms of full rank."""
+        constant = has_constant(z)
+        shift = np.eye(z.shape[1])
+        if not z.shape[1]:
+            return cls(z, shift, constant, weights)
+        if constant:
+            shift[0, 1:] = -z[:, 1:].mean(axis=0)
+            z = z + np.r_[0, shift[0, 1:]]
+        q, r = np.linalg.qr(z if weights is None else z * weights[:, None])
+        return cls(q, shift @ np.linalg.inv(r), constant, weights)
+
+
+@dataclass(frozen=True)
+class Lagged:
+    """
+    A block of series at lags 0 to d, scaled, with the terms partialled out.
+
+    Row ``series * (d + 1) + lag`` of `rows` holds one series at one lag, with zeros where it is
+    missing. A last row of zeros pads equations that are narrower than their batch.
+    Series are scaled to unit length before the terms are removed, so a short row marks a
+    series that the terms all but explain.
+    """
+
+    rows: Array
+    observed: Array | None
+    scale: Array
+    loadings: Array
+
+    @classmethod
+    def of(cls, y: Array, lags: int, basis: Basis) -> Lagged:
+        """Prepare the columns of `y`; `loadings` are each scaled row's coefficients on z."""
+        n, count = y.shape
+        series, holes = y.T, None
+        total = series.sum(axis=1)
+        mean = total / n
+        if np.isnan(total).any():
+            holes = np.isnan(series)
+            mean = np.nansum(series, axis=1) / np.maximum(n - holes.sum(axis=1), 1)
+        centre = mean if basis.constant else np.zeros(count)
+        series = np.subtract(series, centre[:, None], order="C")
+        if holes is not None:
+            series[holes] = 0.0
+        scale = np.sqrt(np.einsum("ij,ij->i", series, series))
+        scale[scale == 0] = 1.0
+        series *= 1 / scale[:, None]
+
+        rows = np.empty((count * (lags + 1) + 1, n - lags))
+        rows[-1] = 0.0
+        observed = None if holes is None else np.ones(rows.shape, dtype=bool)
+        for lag in range(lags + 1):
+            rows[lag : -1 : lags + 1] = series[:, lags - lag : n - lag]
+            if observed is not None and holes is not None:
+                observed[lag : -1 : lags + 1] = ~holes[:, lags - lag : n - lag]
+        if basis.weights is not None:
+            rows *= basis.weights
+        shares = rows @ basis.q
+        rows -= np.dot(shares, basis.q.T)
+        if observed is not None:
+            rows *= observed
+        loadings = shares @ basis.to_terms.T
+        if basis.constant:
+            loadings[:-1, 0] += np.repeat(centre / scale, lags + 1)
+        return cls(rows, observed, np.append(np.repeat(scale, lags + 1), 1.0), loadings)
