@@ -1,0 +1,49 @@
+"""The few combinations of all the series that every equation sees."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bandvar._core.taper._k import K
+from bandvar._core.types import Array
+
+_SPARE_DIRECTIONS = 10
+_POWER_STEPS = 3
+
+
+def factor_weights(shocks: Array, share: Array, weights: Array) -> Array:
+    """
+    Find the weights of the cross-section mean and of the leading principal components beside it.
+
+    Parameters
+    ----------
+    shocks : ndarray, shape (p, n)
+        Standardised shocks.
+    share : ndarray, shape (p,)
+        The share of the dates on which each series is known, which is its weight in the mean.
+    weights : ndarray, shape (n,)
+        The weight of each date.
+
+    Returns
+    -------
+    ndarray, shape (r, p)
+        The mean first, then the components of the deviations from it. A component's weights have
+        length ``1 / sqrt(p)``, like those of the mean, so a weak component is a small regressor.
+        With fewer than two series r is 0.
+    """
+    p, n = shocks.shape
+    if np.count_nonzero(share) < 2:
+        return np.zeros((0, p))
+    mean = share / share.sum()
+    deviations = shocks - mean @ shocks
+    deviations *= share[:, None]
+    deviations *= np.sqrt(weights)
+    # Subspace iteration is linear in p and n. Its start is fixed, and is drawn over dates so that
+    # the order of the columns does not matter.
+    dates = np.random.default_rng(0).standard_normal((n, K["pcs"] + _SPARE_DIRECTIONS))
+    for _ in range(_POWER_STEPS):
+        dates = np.linalg.qr(deviations.T @ (deviations @ dates))[0]
+    vectors, sizes, _ = np.linalg.svd(deviations @ dates, full_matrices=False)
+    count = min(K["pcs"], np.count_nonzero(sizes > 1e-5 * max(sizes[0], 1.0)))
+    components = vectors[:, :count].T * share / np.sqrt(share.sum())
+    return np.vstack([mean, components - components.sum(axis=1, keepdims=True) * mean])
