@@ -7,6 +7,8 @@ import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
 
+import numpy as np
+
 
 def one_of(value: Any, name: str, valid: Collection[str]) -> str:
     """Return the member of `valid` that `value` spells, in any case."""
@@ -50,3 +52,13 @@ def listing(labels: Iterable[Any], most: int = 6) -> str:
     items = [label.item() if hasattr(label, "item") else label for label in labels]
     shown = ", ".join(repr(label) for label in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def generator(rng: Any, seed: Any = None) -> np.random.Generator:
+    """Make a random generator; `seed` is the name that `rng` has in statsmodels 0.14."""
+    if rng is not None and seed is not None:
+        raise TypeError("Give rng or seed, not both: they mean the same.")
+    rng = seed if rng is None else rng
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31 - 1, size=4)
+    return np.random.default_rng(rng)

@@ -13,6 +13,7 @@ from bandvar._core.forecast import fill_gaps
 from bandvar._core.innovations import covariance_root, lower_factor, unit_rows
 from bandvar._core.ols import least_squares
 from bandvar._core.process import Process
+from bandvar._core.terms import mean_filled
 from bandvar._core.types import Array, Mapper
 
 _DRAWS_A_TASK = 20
@@ -49,7 +50,7 @@ class Resampler:
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Draw samples, indexed (date, series, draw)."""
         process, d = self.estimate.process, self.estimate.pattern.lags
-        z = np.where(np.isnan(self.z), np.nanmean(self.z, axis=0), self.z)
+        z = mean_filled(self.z)
         drive = z @ self.estimate.term_coefs
         start = fill_gaps(process, self.y, drive[d:])[:d, :, None]
         if self.burn:

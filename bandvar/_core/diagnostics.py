@@ -96,11 +96,11 @@ def mean_jarque_bera(
     return float(jarque_bera(resid).mean()), draws
 
 
-def monte_carlo(statistic: float, draws: Array, signif: float) -> tuple[float, float]:
-    """Give the p-value and the critical value of a statistic among its draws."""
+def monte_carlo(statistic: float, draws: Array, signif: float) -> tuple[float, float, float]:
+    """Give a statistic, and its p-value and critical value among its draws."""
     pvalue = (1 + np.sum(draws >= statistic)) / (len(draws) + 1)
     rank = int(signif * (len(draws) + 1) + 1e-9)
-    return float(pvalue), float(np.sort(draws)[-rank]) if rank else np.inf
+    return statistic, float(pvalue), float(np.sort(draws)[-rank]) if rank else np.inf
 
 
 def _standardised(resid: Array) -> Array:

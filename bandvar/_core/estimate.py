@@ -14,6 +14,7 @@ from bandvar._core.band import Pattern
 from bandvar._core.forecast import fill_gaps
 from bandvar._core.ols import least_squares
 from bandvar._core.process import Process
+from bandvar._core.terms import mean_filled
 from bandvar._core.types import Array, Mapper, serial
 
 
@@ -116,6 +117,16 @@ class Estimate:
         """Whether the spectral radius is below 1."""
         return stability.is_contraction(self.balanced) or self.radius < 1
 
+    def total_values(self, entries: Array) -> Array:
+        """Give the coefficients of some entries, with the low-rank term's share added."""
+        values = self.values[entries]
+        if len(self.right):
+            lag, series = self.pattern.decode(self.pattern.columns[entries])
+            at = lag > 0
+            left = self.left[lag[at] - 1, self.pattern.equation[entries[at]]]
+            values[at] += np.einsum("er,re->e", left, self.right[:, series[at]])
+        return values
+
     def long_run(self, x: Array, transpose: bool = False) -> Array:
         """Multiply the columns of `x` by inv(I - A_1 - ... - A_d), or by its transpose."""
         scale = self.scale[:, None] ** (-1 if transpose else 1)
@@ -131,7 +142,7 @@ class Estimate:
         n, d = len(y), self.pattern.lags
         holes = np.isnan(y) if self.unit_variance is None and np.isnan(y.sum()) else None
         if holes is not None:
-            drive = np.where(np.isnan(z), np.nanmean(z, axis=0), z) @ self.term_coefs
+            drive = mean_filled(z) @ self.term_coefs
             y = fill_gaps(self.process, y, drive[d:])
         out = self.term_coefs.T @ z[d:].T
         for lag in range(d):

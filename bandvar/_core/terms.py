@@ -18,6 +18,11 @@ def make_terms(trend: str, first: int, count: int, exog: Array | None) -> Array:
     return powers if exog is None else np.hstack([powers, exog])
 
 
+def mean_filled(z: Array) -> Array:
+    """Put each term's mean where it is missing, for recursions that must pass through a gap."""
+    return np.where(np.isnan(z), np.nanmean(z, axis=0), z) if np.isnan(z).any() else z
+
+
 def has_constant(z: Array) -> bool:
     """Tell whether the first term is a constant, so that the other columns may be centred."""
     return z.shape[1] > 0 and bool((z[:, 0] == 1).all())
@@ -39,6 +44,18 @@ def dependent_terms(z: Array) -> list[int]:
         else:
             basis = np.column_stack([basis, rest / norm])
     return found
+
+
+def complete_rows(z: Array) -> Array:
+    """Keep the dates that have every term."""
+    return z[~np.isnan(z).any(axis=1)]
+
+
+def independent_terms(z: Array, held: int) -> Array:
+    """Drop the terms that add nothing after the first `held` dates, such as an early dummy."""
+    if z.shape[1] == 1 and has_constant(z):
+        return z
+    return np.delete(z, dependent_terms(complete_rows(z[held:])), axis=1)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Users' frames, checked and turned into arrays with labels and a calendar."""

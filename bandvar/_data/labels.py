@@ -1,0 +1,66 @@
+"""Find series by label, and write dates in messages."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar._base.checks import listing
+from bandvar._core.types import Array
+
+
+def date_text(date: Any) -> str:
+    """Write a date, without a time of day if it has none."""
+    if (
+        isinstance(date, pd.Timestamp)
+        and date.tz_localize(None) == date.tz_localize(None).normalize()
+    ):
+        return date.strftime("%Y-%m-%d")
+    return str(date)
+
+
+def locate(names: pd.Index, key: Any, argument: str) -> Array:
+    """
+    Give the positions of the series that `key` names, in the order given.
+
+    A key is a label or a list of labels. An integer is a position, as in statsmodels, unless the
+    labels are numbers themselves. With a ``MultiIndex``, a label of the first level names all
+    the series under it.
+    """
+    single = not pd.api.types.is_list_like(key) or (isinstance(key, tuple) and _find(names, key))
+    found: list[int] = []
+    for item in [key] if single else key:
+        places = _find(names, item)
+        if not places and isinstance(item, numbers.Integral) and not _numbered(names):
+            places = [int(item) % len(names)] if -len(names) <= int(item) < len(names) else []
+        if not places:
+            close = difflib.get_close_matches(str(item), [str(name) for name in names[:5000]], 1)
+            hint = f" Did you mean {close[0]!r}?" if close and close[0] != str(item) else ""
+            raise ValueError(
+                f"{argument}: there is no series {item!r}. The series are {listing(names)}.{hint}"
+            )
+        found += places
+    if not found:
+        raise ValueError(f"{argument} is empty. Name at least one series.")
+    return np.array(list(dict.fromkeys(found)))
+
+
+def _numbered(names: pd.Index) -> bool:
+    return pd.api.types.is_numeric_dtype(names.get_level_values(0))
+
+
+def _find(names: pd.Index, label: Any) -> list[int]:
+    if isinstance(names, pd.MultiIndex):
+        parts = label if isinstance(label, tuple) else (label,)
+        if not 0 < len(parts) <= names.nlevels or any(isinstance(x, tuple) for x in parts):
+            return []
+        levels = [names.get_level_values(j) == part for j, part in enumerate(parts)]
+        return np.flatnonzero(np.all(levels, axis=0)).tolist()
+    try:
+        return np.atleast_1d(np.arange(len(names))[names.get_loc(label)]).tolist()
+    except (KeyError, TypeError, pd.errors.InvalidIndexError):
+        return []
