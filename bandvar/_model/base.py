@@ -1,0 +1,165 @@
+"""The data of a model, and the attributes that statsmodels' `VAR` has."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn, TypeVar
+
+import pandas as pd
+import patsy
+from statsmodels.base.data import handle_data
+from statsmodels.tsa.vector_ar.var_model import VAR
+
+from bandvar._base.checks import one_of
+from bandvar._core.terms import TRENDS
+from bandvar._core.types import Array
+from bandvar._data.formula import Formula
+from bandvar._data.sample import Sample, read_sample
+
+Model = TypeVar("Model", bound="ModelBase")
+
+
+class ModelBase(VAR):
+    """A checked copy of the data. The parent's constructor would join the two sides of a gap."""
+
+    #: These depend on a fit, which leaves the model as it was: read them from the results.
+    nobs = k_trend = None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        dates: Any = None,
+        freq: Any = None,
+        missing: str = "none",
+    ) -> None:
+        self._sample = read_sample(endog, exog, dates, freq, missing)
+
+    @classmethod
+    def from_formula(
+        cls: type[Model],
+        formula: str,
+        data: pd.DataFrame,
+        subset: Any = None,
+        *,
+        dates: Any = None,
+        freq: Any = None,
+        missing: str = "none",
+        eval_env: Any = 0,
+    ) -> Model:
+        """
+        Make a model from a patsy formula, such as ``"A + B + C ~ oil + C(quarter)"``.
+
+        Parameters
+        ----------
+        formula : str
+            The left side gives the series in order, and the right side the exogenous terms. The
+            formula's intercept is the constant of ``trend="c"``; ``- 1`` removes it.
+        data : DataFrame
+            The columns that the formula names.
+        subset : array_like, optional
+            The rows to use, as for ``data.loc``.
+        dates, freq, missing
+            As for the constructor.
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula's other names are looked up; 0 is the caller's scope.
+        """
+        if not isinstance(formula, str):
+            raise TypeError(f"formula must be text, such as 'A + B ~ oil'; got {formula!r}.")
+        data = pd.DataFrame(data)
+        if dates is not None:
+            data = data.set_axis(pd.Index(dates))
+        if subset is not None:
+            data = data.loc[subset]
+        parsed = Formula.read(formula, data, patsy.EvalEnvironment.capture(eval_env, reference=1))
+        sample = read_sample(parsed.endog(data), parsed.exog(data), None, freq, missing)
+        return cls._of(replace(sample, formula=parsed))
+
+    @classmethod
+    def _of(cls: type[Model], sample: Sample) -> Model:
+        model = cls.__new__(cls)
+        model._sample = sample
+        return model
+
+    @property
+    def endog(self) -> Array:
+        """The series, oldest first and with NaN in the gaps, as a read-only array."""
+        return self._sample.y
+
+    @property
+    def y(self) -> Array:
+        """Another name for `endog`."""
+        return self._sample.y
+
+    @property
+    def exog(self) -> Array | None:
+        """The exogenous columns on the dates of `endog`, as a read-only array."""
+        return self._sample.exog
+
+    @property
+    def endog_names(self) -> list[Any]:
+        """The series' labels."""
+        return self._sample.names.tolist()
+
+    @property
+    def exog_names(self) -> list[str] | None:
+        """The labels of the exogenous columns; None if there are none."""
+        return list(self._sample.exog_names) or None
+
+    @property
+    def neqs(self) -> int:
+        """The number of series p."""
+        return self._sample.y.shape[1]
+
+    @property
+    def n_totobs(self) -> int:
+        """The number of dates n, those in gaps included."""
+        return len(self._sample.y)
+
+    @property
+    def k_constant(self) -> int:
+        """1 if `exog` holds a constant, else 0."""
+        exog = self.exog_frame()
+        return int(exog is not None and ((exog.nunique() == 1) & (exog.max() != 0)).any())
+
+    @cached_property
+    def data(self) -> Any:
+        """Statsmodels' container of the data, with ``orig_endog``, ``ynames`` and ``dates``."""
+        data = handle_data(self.to_frame(), self.exog_frame(), "none", hasconst=False)
+        calendar = self._sample.calendar
+        data.dates = calendar.index if calendar.dated else None
+        data.freq = getattr(data.dates, "freqstr", None)
+        return data
+
+    def to_frame(self) -> pd.DataFrame:
+        """Copy the series as the model reads them: floats, oldest first, with NaN in gaps."""
+        return self._sample.frame()
+
+    def exog_frame(self) -> pd.DataFrame | None:
+        """Copy the exogenous columns, on the dates of `to_frame`; None if there are none."""
+        return self._sample.exog_frame()
+
+    def loglike(self, params: Any) -> NoReturn:
+        """Refuse: the model is fitted equation by equation, and not through a likelihood."""
+        raise NotImplementedError(
+            "BandedVAR is fitted by least squares, one equation at a time, and has no likelihood "
+            "to maximise or differentiate. Use fit().llf and fit().cov_params()."
+        )
+
+    score = hessian = information = loglike
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.neqs:,} series on {self.n_totobs:,} dates>"
+
+    def _trend(self, trend: Any) -> str:
+        """Check the trend, and let a formula without an intercept remove the default constant."""
+        trend, formula = one_of(trend, "trend", TRENDS), self._sample.formula
+        if formula is None or formula.intercept or trend == "n":
+            return trend
+        if trend != "c":
+            raise ValueError(
+                f'trend="{trend}" has a constant, which the formula removes. Keep the formula\'s '
+                "intercept, or put the time trend on its right side."
+            )
+        return "n"

@@ -1,0 +1,382 @@
+"""The state that every part of the results shares, and its plain attributes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bandvar._base.settings import check_dense
+from bandvar._base.warn import warn
+from bandvar._core.estimate import Estimate
+from bandvar._core.innovations import covariance_root, lower_factor
+from bandvar._core.terms import TRENDS
+from bandvar._core.types import Array
+from bandvar._data.labels import locate
+from bandvar._data.sample import Sample
+
+if TYPE_CHECKING:
+    from bandvar._results.selection import OrderSelection
+
+
+class Bounds(NamedTuple):
+    """The two ends of an interval."""
+
+    lower: Any
+    upper: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """
+    How a model was fitted.
+
+    Attributes
+    ----------
+    place : ndarray
+        Each series' position in the order in which the model was fitted; `reorder` changes it.
+    details : dict of ndarray
+        What the estimator needs to fit again, in that order: each equation's "bandwidth" and
+        "lags" for least squares, and the neighbours' "index", "ring" and "distance" for the taper.
+    fixed : tuple of str
+        What the user gave and the fit did not choose: "bandwidth", "lags" or penalties' names.
+    """
+
+    method: str
+    trend: str
+    place: Array
+    details: dict[str, Array]
+    fixed: tuple[str, ...] = ()
+    ic: str | None = None
+    cov_type: str = "nonrobust"
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+    penalties: dict[str, float] = field(default_factory=dict)
+
+
+class ResultsBase:
+    """
+    A fitted model and the data that it is applied to.
+
+    `_trained` is the sample that the coefficients came from. `_sample` is the same, except after
+    `apply` or `append`; residuals and forecasts use it.
+    """
+
+    #: The model class, which lies in the layer above and registers itself here.
+    _model_class: ClassVar[Any]
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        spec: Spec,
+        trained: Sample,
+        selection: OrderSelection | None = None,
+        sample: Sample | None = None,
+    ) -> None:
+        self._estimate, self._spec, self._selection = estimate, spec, selection
+        self._trained, self._sample = trained, sample or trained
+
+    @cached_property
+    def model(self) -> Any:
+        """The `BandedVAR` that holds the data."""
+        return self._model_class._of(self._sample)
+
+    @property
+    def selection(self) -> OrderSelection | None:
+        """The search that chose the bandwidth and the lags; None if there was none."""
+        return self._selection
+
+    @property
+    def method(self) -> str:
+        """The estimator: "ols", "taper" or "lasso"."""
+        return self._spec.method
+
+    @property
+    def penalties(self) -> dict[str, Any]:
+        """The taper's penalties by name, or the lasso's "alpha" of each equation; else empty."""
+        if self.method == "lasso":
+            return {"alpha": self._by_series(self._spec.details["alpha"][self._spec.place])}
+        return dict(self._spec.penalties)
+
+    @property
+    def trend(self) -> str:
+        """The deterministic terms: "n", "c", "ct" or "ctt"."""
+        return self._spec.trend
+
+    @property
+    def bandwidth(self) -> int | None:
+        """The bandwidth k, the largest if equations differ; None for the taper and the lasso."""
+        return int(self._spec.details["bandwidth"].max()) if self.method == "ols" else None
+
+    @property
+    def k_ar(self) -> int:
+        """The lag order d, the largest if equations differ."""
+        return self._estimate.pattern.lags
+
+    @property
+    def neqs(self) -> int:
+        """The number of series p."""
+        return self._estimate.pattern.p
+
+    @property
+    def k_trend(self) -> int:
+        """The number of deterministic terms."""
+        return len(TRENDS[self.trend])
+
+    @property
+    def k_exog(self) -> int:
+        """The number of deterministic and exogenous terms."""
+        return self._estimate.pattern.n_terms
+
+    @property
+    def k_exog_user(self) -> int:
+        """The number of exogenous columns."""
+        return self.k_exog - self.k_trend
+
+    @property
+    def n_totobs(self) -> int:
+        """The number of dates, those in gaps included."""
+        return len(self._sample.y)
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates less the lags. With gaps, see `nobs_by_series`."""
+        return self.n_totobs - self.k_ar
+
+    @property
+    def nobs_by_series(self) -> Any:
+        """The number of dates on which each equation was estimated."""
+        return self._by_series(self._estimate.rows)
+
+    @property
+    def df_model(self) -> Any:
+        """Each equation's number of free coefficients; the effective number if penalised."""
+        return self._by_series(self._estimate.df_model)
+
+    @property
+    def df_resid(self) -> Any:
+        """Each equation's residual degrees of freedom."""
+        return self._by_series(self._df_resid)
+
+    @property
+    def endog(self) -> Array:
+        """The series, as a read-only array."""
+        return self._sample.y
+
+    @property
+    def exog(self) -> Array | None:
+        """The exogenous columns, as a read-only array."""
+        return self._sample.exog
+
+    @property
+    def dates(self) -> pd.Index | None:
+        """The dates; None if the rows have none."""
+        return self._sample.index if self._sample.calendar.dated else None
+
+    @property
+    def names(self) -> list[Any]:
+        """The series' labels."""
+        return self._names.tolist()
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The labels of the rows of `params`."""
+        names = self.names
+        lags = range(1, self.k_ar + 1)
+        return self._term_names + [f"L{lag}.{name}" for lag in lags for name in names]
+
+    @property
+    def endog_lagged(self) -> Array:
+        """The regressors of an unrestricted equation, in the order of the rows of `params`."""
+        return self._regressors(self._sample)
+
+    @cached_property
+    def coefs(self) -> Array:
+        """The lag coefficients, indexed (lag, equation, series), with zeros outside the band."""
+        check_dense("coefs", (self.k_ar, self.neqs, self.neqs), "sparse_coefs or coef_table()")
+        return self._estimate.process.dense()
+
+    @property
+    def sparse_coefs(self) -> list[sparse.csr_array]:
+        """One sparse p x p array a lag. `coefs` is this plus `low_rank_coefs`."""
+        return [matrix.copy() for matrix in self._estimate.process.matrices]
+
+    @property
+    def low_rank_coefs(self) -> tuple[Array, Array]:
+        """
+        The pair (left, right), with ``coefs[l] = sparse_coefs[l] + left[l] @ right``.
+
+        The shapes are d x p x r and r x p. Only the taper has r above 0.
+        """
+        return self._estimate.left.copy(), self._estimate.right.copy()
+
+    @property
+    def coefs_exog(self) -> Array:
+        """The coefficients of the deterministic and exogenous terms, one row an equation."""
+        return self._estimate.term_coefs.T.copy()
+
+    @property
+    def intercept(self) -> Array:
+        """The constants; zeros if the trend is "n"."""
+        return self.coefs_exog[:, 0] if self.k_trend else np.zeros(self.neqs)
+
+    @cached_property
+    def params(self) -> Any:
+        """All coefficients, one column an equation: the terms, then the series lag by lag."""
+        self._check_layout("params")
+        lagged = self._estimate.process.dense().transpose(0, 2, 1).reshape(-1, self.neqs)
+        return self._label_params(np.vstack([self._estimate.term_coefs, lagged]))
+
+    @cached_property
+    def fittedvalues(self) -> Any:
+        """One-step predictions of the dates after the first d; NaN where a regressor is missing."""
+        return self._by_date(self._fitted(self._sample))
+
+    @cached_property
+    def resid(self) -> Any:
+        """The series less `fittedvalues`."""
+        return self._by_date(self._resid.copy())
+
+    @property
+    def rsquared(self) -> Any:
+        """Each equation's R-squared: about the mean, or about zero if the trend is "n"."""
+        used = ~np.isnan(self._resid)
+        y = np.where(used, self.endog[self.k_ar :], 0.0)
+        if self.k_trend:
+            y -= y.sum(axis=0) / np.maximum(used.sum(axis=0), 1)
+        total = np.sum(y**2, axis=0, where=used)
+        unexplained = np.sum(self._resid**2, axis=0, where=used)
+        return self._by_series(1 - unexplained / np.where(total > 0, total, np.nan))
+
+    @cached_property
+    def sigma_u(self) -> Any:
+        """
+        The innovation covariance, which is not banded.
+
+        For least squares, entry (i, j) is the residuals' cross product over the geometric mean
+        of the two equations' degrees of freedom. It is singular if there are more series than
+        dates. For a penalised fit the diagonal is the estimated out-of-sample error variance.
+        """
+        return self._label_square(self._sigma("sigma_u"))
+
+    @cached_property
+    def sigma_u_mle(self) -> Any:
+        """The residuals' cross products over the number of dates."""
+        check_dense("sigma_u_mle", (self.neqs, self.neqs), "resid")
+        root = self._mle_root(self._trained_resid)
+        return self._label_square(root @ root.T)
+
+    def get_eq_index(self, name: Any) -> int:
+        """Return the position of a series."""
+        return int(locate(self._names, name, "name")[0])
+
+    @property
+    def _names(self) -> pd.Index:
+        return self._trained.names
+
+    @property
+    def _term_names(self) -> list[str]:
+        return [*TRENDS[self.trend], *self._trained.exog_names]
+
+    @property
+    def _df_resid(self) -> Array:
+        return self._estimate.rows - self._estimate.df_model
+
+    def _fitted(self, sample: Sample) -> Array:
+        return self._estimate.fitted(sample.y, sample.terms(self.trend))
+
+    @cached_property
+    def _trained_resid(self) -> Array:
+        return self._trained.y[self.k_ar :] - self._fitted(self._trained)
+
+    @cached_property
+    def _resid(self) -> Array:
+        if self._sample is self._trained:
+            return self._trained_resid
+        return self._sample.y[self.k_ar :] - self._fitted(self._sample)
+
+    @cached_property
+    def _root(self) -> Array:
+        return covariance_root(self._trained_resid, self._estimate.variance)
+
+    @staticmethod
+    def _mle_root(resid: Array) -> Array:
+        return covariance_root(resid, np.nanmean(resid**2, axis=0))
+
+    def _sigma(self, what: str) -> Array:
+        check_dense(
+            what, (self.neqs, self.neqs), "resid, or get_forecast(1).se_mean for its diagonal"
+        )
+        return self._root @ self._root.T
+
+    def _regular(self, root: Array, dates: int, what: str, instead: str) -> Array:
+        """Give the Cholesky factor of a covariance, or say that `what` does not exist."""
+        lower = lower_factor(root) if self.neqs <= dates - self.k_exog else None
+        if lower is None:
+            raise ValueError(
+                f"{what} is undefined, because the residual covariance of {self.neqs:,} series on "
+                f"{dates:,} dates is singular. Use {instead}."
+            )
+        return lower
+
+    @cached_property
+    def _chol_sigma_u(self) -> Array:
+        instead = "generalized=True, which needs no factor"
+        return self._regular(self._root, len(self._trained_resid), "The Cholesky factor", instead)
+
+    def _regressors(self, sample: Sample) -> Array:
+        n, d = len(sample.y), self.k_ar
+        check_dense("endog_lagged", (n - d, self._estimate.pattern.n_columns), "endog")
+        lagged = [sample.y[d - lag : n - lag] for lag in range(1, d + 1)]
+        return np.hstack([sample.terms(self.trend)[d:], *lagged])
+
+    def _locate(self, series: Any, argument: str = "series") -> Array:
+        return np.arange(self.neqs) if series is None else locate(self._names, series, argument)
+
+    def _check_layout(self, what: str) -> None:
+        check_dense(what, (self._estimate.pattern.n_columns, self.neqs), "coef_table()")
+
+    def _label_params(self, values: Array) -> Any:
+        if not self._trained.labelled:
+            return values
+        return pd.DataFrame(values, self.exog_names, self._names, copy=False)
+
+    def _label_square(self, values: Array) -> Any:
+        if not self._trained.labelled:
+            return values
+        return pd.DataFrame(values, self._names, self._names, copy=False)
+
+    def _by_series(self, values: Array) -> Any:
+        return pd.Series(values.copy(), self._names) if self._trained.labelled else values.copy()
+
+    def _by_date(self, values: Array) -> Any:
+        if not self._sample.labelled:
+            return values
+        return pd.DataFrame(values, self._sample.index[self.k_ar :], self._names, copy=False)
+
+    def _need_least_squares(self, what: str) -> None:
+        if self.method != "ols":
+            raise ValueError(
+                f"{what} is not available for the {self.method}: its coefficients are shrunk "
+                "towards zero by penalties that were chosen on the data, so classical standard "
+                "errors and tests do not hold. Use fit() for inference."
+            )
+
+    def _need_stable(self, what: str) -> None:
+        if not self._estimate.stable:
+            raise ValueError(
+                f"{what} does not exist, because the fitted model is not stable (its spectral "
+                f"radius is {self._estimate.radius:.4f}). Fit differences or growth rates, or a "
+                "smaller model."
+            )
+
+    def _warn_if_explosive(self) -> None:
+        if not self._estimate.stable and self._estimate.radius > 1:
+            warn(
+                f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}"
+                "), so forecasts diverge with the horizon. If the series are in levels, fit their "
+                "differences or growth rates; otherwise try a smaller model or fit_regularized()."
+            )

@@ -1,0 +1,191 @@
+"""Sample autocorrelations, and tests on the residuals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bandvar._base.checks import generator, one_of, probability, whole
+from bandvar._base.parallel import mapper
+from bandvar._base.settings import check_dense
+from bandvar._core import diagnostics
+from bandvar._core.types import Array
+from bandvar._results.causality import CausalityMixin
+from bandvar._results.hypothesis import NormalityResults, WhitenessResults, tabled
+
+
+def correlations(autocovariances: Array) -> Array:
+    """Scale autocovariances, lag 0 first, to correlations."""
+    size = np.sqrt(np.diag(autocovariances[0]))
+    return autocovariances / np.outer(size, size)
+
+
+class DiagnosticsMixin(CausalityMixin):
+    """Checks of the residuals that hold at any number of series."""
+
+    def sample_acov(self, nlags: int = 1) -> Array:
+        """Give statsmodels' sample cov(y_t, y_{t-h}) for h = 0 to `nlags`; see also `autocov`."""
+        return self._autocovariances(self.endog[self.k_ar :], nlags, "sample_acov()")
+
+    def sample_acorr(self, nlags: int = 1) -> Array:
+        """Give `sample_acov` as correlations."""
+        return correlations(self.sample_acov(nlags))
+
+    def resid_acov(self, nlags: int = 1) -> Array:
+        """Give the residuals' sample cov(u_t, u_{t-h}) for h = 0 to `nlags`."""
+        return self._autocovariances(self._resid, nlags, "resid_acov()")
+
+    def resid_acorr(self, nlags: int = 1) -> Array:
+        """Give `resid_acov` as correlations."""
+        return correlations(self.resid_acov(nlags))
+
+    @property
+    def resid_corr(self) -> Array:
+        """The residuals' correlation matrix."""
+        return self.resid_acorr(0)[0]
+
+    def test_whiteness(
+        self,
+        nlags: int | None = None,
+        signif: float = 0.05,
+        adjusted: bool | None = None,
+        *,
+        method: str = "auto",
+        repl: int = 199,
+        rng: Any = 0,
+        n_jobs: int | None = None,
+    ) -> WhitenessResults:
+        """
+        Test the residuals for autocorrelation.
+
+        Parameters
+        ----------
+        nlags : int, optional
+            The largest lag tested. The default is 10, or d + 5 from 10 lags up, and at most half
+            the dates.
+        signif : float
+            The level.
+        adjusted : bool, optional
+            Whether the portmanteau test has its small-sample adjustment. By default it has,
+            unless the system is so small that this hardly matters.
+        method : {"auto", "portmanteau", "max"}
+            "portmanteau" is statsmodels' test, with degrees of freedom for the free coefficients.
+            "max" is the largest cross-correlation of Chang, Yao and Zhou (2017), with critical
+            values from random signs on the dates; above 1,000 series it looks at pairs inside
+            groups of 32 neighbours. "auto" takes the portmanteau test for a classical least
+            squares fit with no gaps and at least 10 dates a series.
+        repl : int
+            The number of random draws for "max".
+        rng : int or Generator
+            Their seed. It is fixed by default, so that a p-value repeats.
+        n_jobs : int, optional
+            The number of workers.
+        """
+        signif = probability(signif, "signif")
+        method = one_of(method, "method", ("auto", "portmanteau", "max"))
+        resid, (n, p), d = self._resid, self._resid.shape, self.k_ar
+        given = nlags is not None
+        if nlags is None:
+            nlags = max(min(10 if d < 10 else d + 5, n // 2), 1)
+        if whole(nlags, "nlags", 1) >= n:
+            raise ValueError(f"nlags must be below the {n} residual dates; got {nlags}.")
+        h0 = f"residual autocorrelation up to lag {nlags} is zero"
+        if method == "auto":
+            classical = self._classical(10) and self.cov_type == "nonrobust"
+            method = "portmanteau" if classical and (given or nlags > d) else "max"
+        if method == "max":
+            ordered = resid[:, np.argsort(self._spec.place)]
+            draws = diagnostics.largest_cross_correlation(
+                ordered,
+                nlags,
+                whole(repl, "repl", 19),
+                generator(rng),
+                mapper(n_jobs, "Drawing signs"),
+            )
+            name = "Largest cross-correlation"
+            title = f"{name} test (Chang, Yao and Zhou, 2017) for residual autocorrelation"
+            outcome = diagnostics.monte_carlo(*draws, signif)
+            return WhitenessResults(
+                outcome, None, signif, name, title, h0, lags=nlags, adjusted=False
+            )
+
+        self._need_least_squares("The portmanteau test")
+        self._need_complete("The portmanteau test", 'method="max"')
+        if nlags <= d:
+            raise ValueError(f"nlags must be larger than the model's {d} lags; got {nlags}.")
+        if adjusted is None:
+            # Unadjusted, the statistic falls short by this many of its standard deviations.
+            shortfall = p * nlags * (nlags + 1) / (2 * n * np.sqrt(2 * nlags))
+            adjusted = bool(shortfall > (0.75 if self._unrestricted else 0.15))
+        pattern = self._estimate.pattern
+        df = p**2 * nlags - int((pattern.columns >= pattern.n_terms).sum())
+        outcome = tabled(diagnostics.portmanteau(resid, nlags, adjusted), stats.chi2(df), signif)
+        title = f"{'Adjusted ' if adjusted else ''}Portmanteau-test for residual autocorrelation"
+        return WhitenessResults(
+            outcome, df, signif, "Portmanteau", title, h0, lags=nlags, adjusted=adjusted
+        )
+
+    def test_normality(
+        self,
+        signif: float = 0.05,
+        *,
+        method: str = "auto",
+        repl: int = 499,
+        rng: Any = 0,
+        n_jobs: int | None = None,
+    ) -> NormalityResults:
+        """
+        Test the residuals for normal skewness and kurtosis.
+
+        Parameters
+        ----------
+        signif : float
+            The level.
+        method : {"auto", "jarque-bera", "monte-carlo"}
+            "jarque-bera" is statsmodels' test on orthogonalised residuals. "monte-carlo" combines
+            the equations' own statistics, as Dufour, Khalaf and Beaulieu (2003) do: their mean is
+            compared with draws from normal data with the residuals' correlations, so nothing is
+            inverted. "auto" takes the first for a least squares fit with no gaps and at least 15
+            dates a series.
+        repl : int
+            The number of draws for "monte-carlo".
+        rng : int or Generator
+            Their seed. It is fixed by default, so that a p-value repeats.
+        n_jobs : int, optional
+            The number of workers.
+        """
+        signif = probability(signif, "signif")
+        method = one_of(method, "method", ("auto", "jarque-bera", "monte-carlo"))
+        h0, resid = "data generated by normally-distributed process", self._resid
+        if method == "jarque-bera" or (method == "auto" and self._classical(15)):
+            self._need_complete("The Jarque-Bera test", 'method="monte-carlo"')
+            statistic = float(diagnostics.jarque_bera(diagnostics.whitened(resid)).sum())
+            df, title = 2 * self.neqs, "normality (skew and kurtosis) test"
+            outcome = tabled(statistic, stats.chi2(df), signif)
+            return NormalityResults(outcome, df, signif, "Jarque-Bera", title, h0)
+        draws = diagnostics.mean_jarque_bera(
+            resid, self._root, whole(repl, "repl", 19), generator(rng), mapper(n_jobs, "Simulating")
+        )
+        name = "Monte Carlo Jarque-Bera"
+        title = f"{name} test, combined over equations (Dufour, Khalaf and Beaulieu, 2003)"
+        return NormalityResults(
+            diagnostics.monte_carlo(*draws, signif), None, signif, name, title, h0
+        )
+
+    def _classical(self, dates_a_series: int) -> bool:
+        """Tell whether the residuals suit a test that inverts their covariance."""
+        own = self.method == "ols" and self._sample is self._trained
+        return own and self.nobs >= dates_a_series * self.neqs and not np.isnan(self._resid).any()
+
+    def _need_complete(self, what: str, instead: str) -> None:
+        if np.isnan(self._resid).any():
+            raise ValueError(f"{what} needs residuals with no gaps. Use {instead}.")
+        self._regular(self._resid.T, self.nobs, what, instead)
+
+    def _autocovariances(self, x: Array, nlags: int, what: str) -> Array:
+        if whole(nlags, "nlags") >= len(x):
+            raise ValueError(f"nlags must be below the {len(x)} dates; got {nlags}.")
+        check_dense(what, (nlags + 1, self.neqs, self.neqs), "autocov(lag).sparse")
+        return diagnostics.sample_autocovariances(x, nlags)

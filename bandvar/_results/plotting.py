@@ -1,0 +1,199 @@
+"""The plots of a fitted model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from bandvar._base.checks import probability, whole
+from bandvar._core.diagnostics import sample_autocovariances
+from bandvar._core.types import Array
+from bandvar._report import dynamics_plots, model_plots, series_plots
+from bandvar._report.figure import spread
+from bandvar._results.diagnostics import correlations
+from bandvar._results.dynamics import DynamicsMixin
+from bandvar._results.forecasting import ForecastingMixin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LOW_RANK_SHOWN = 1000
+
+
+class PlottingMixin(ForecastingMixin, DynamicsMixin):
+    """Plots that stay readable at any p: at most 16 panels, unless ``series=`` names more."""
+
+    def plot(self, *, series: Any = None) -> Figure:
+        """Plot the data of `series`, by default up to 16 that are evenly spaced."""
+        at = self._shown(series)
+        frame = pd.DataFrame(self.endog[:, at], self._sample.index, self._names[at])
+        return series_plots.lines(frame, self._title("Data", at))
+
+    def plot_forecast(
+        self,
+        steps: int = 10,
+        alpha: float = 0.05,
+        plot_stderr: bool = True,
+        *,
+        series: Any = None,
+        exog_future: Any = None,
+        history: int | None = None,
+    ) -> Figure:
+        """
+        Plot recent history, the forecast and a fan of intervals.
+
+        Parameters
+        ----------
+        steps : int
+            The number of dates to forecast.
+        alpha : float
+            One less the coverage of the widest interval. The fan also shows 50% and 80%.
+        plot_stderr : bool
+            Whether to draw the fan.
+        series : label or list of labels, optional
+            The default is up to 16 series, evenly spaced.
+        exog_future : DataFrame or ndarray, optional
+            As in `forecast`.
+        history : int, optional
+            The number of past dates shown. The default is five times `steps`, and at least 40.
+        """
+        at, coverage = self._shown(series), 1 - probability(alpha, "alpha")
+        forecast, widths = self.get_forecast(steps, exog_future), {}
+        if plot_stderr:
+            levels = [level for level in (0.5, 0.8) if level < coverage - 1e-9] + [coverage]
+            errors = forecast.se_mean.to_numpy()[:, at]
+            widths = {level: special.ndtri((1 + level) / 2) * errors for level in levels}
+        rows = slice(
+            -(max(5 * steps, 40) if history is None else whole(history, "history", 1)), None
+        )
+        sample = self._sample
+        index = sample.index if sample.calendar.step is not None else pd.RangeIndex(self.n_totobs)
+        past = pd.DataFrame(sample.y[rows, at], index[rows])
+        mean = forecast.predicted_mean.iloc[:, at]
+        return series_plots.fan(past, mean, widths, self._title("Forecasts", at))
+
+    def plot_coefs(
+        self, *, series: Any = None, lags: Any = None, standardize: bool = False
+    ) -> Figure:
+        """
+        Plot the coefficients as one heat map a lag.
+
+        A narrow band among many series is drawn straightened, against the offset from the
+        diagonal. Above 1,000 series the taper's low-rank term is left out.
+
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            The rows and columns to show. The default is all.
+        lags : int or list of int, optional
+            The lags to show, counted from 1. The default is all, up to 16.
+        standardize : bool
+            Whether to measure each series in standard deviations, for series in different units.
+        """
+        at, process = self._locate(series), self._estimate.process
+        shown = range(1, min(self.k_ar, 16) + 1) if lags is None else np.atleast_1d(lags).tolist()
+        if not len(shown) or any(whole(lag, "lags", 1) > self.k_ar for lag in shown):
+            raise ValueError(f"lags must lie between 1 and {self.k_ar}; got {lags!r}.")
+        if standardize:
+            process = process.rescaled(self._deviations)
+        title = "Standardised coefficients" if standardize else "Coefficients"
+        matrices = {lag: process.matrices[lag - 1][at][:, at] for lag in shown}
+        if len(process.right) and len(at) <= _LOW_RANK_SHOWN:
+            for lag, matrix in matrices.items():
+                matrices[lag] = matrix.toarray() + process.left[lag - 1, at] @ process.right[:, at]
+        elif len(process.right):
+            title += ", without the low-rank term"
+        return model_plots.coefficients(matrices, self._names[at], self._spec.place[at], title)
+
+    def plot_decay(self) -> Figure:
+        """
+        Plot how influence falls with distance.
+
+        Each point is the root mean square of the standardised `sparse_coefs` at about that
+        distance: the taper's ``distances``, or else the number of columns apart.
+        """
+        estimate, place, details = self._estimate, self._spec.place, self._spec.details
+        pattern, label = estimate.pattern, "Columns apart"
+        lag, series = pattern.decode(pattern.columns)
+        own, series = pattern.equation[lag > 0], series[lag > 0]
+        sizes = estimate.values[lag > 0] * self._deviations[series] / self._deviations[own]
+        distance = np.abs(place[own] - place[series]).astype(float)
+        if "distance" in details:
+            rows, slots = np.nonzero(details["index"] >= 0)
+            cells = details["distance"][rows, slots], (rows, details["index"][rows, slots])
+            table = sparse.csr_matrix(cells, (self.neqs, self.neqs))
+            distance, label = np.asarray(table[place[own], place[series]]).ravel(), "Distance"
+        frame = pd.DataFrame({"distance": distance, "lag": lag[lag > 0], "square": sizes**2})
+        apart = frame["distance"] > 0
+        if frame["distance"].nunique() > 32:
+            bins = pd.qcut(frame["distance"][apart], 15, labels=False, duplicates="drop")
+            frame.loc[apart, "distance"] = (
+                frame["distance"][apart].groupby(bins).transform("median")
+            )
+        means = frame.groupby(["distance", "lag"])["square"].mean().unstack("lag")
+        return model_plots.decay(np.sqrt(means), label)
+
+    def plot_acorr(
+        self, nlags: int = 10, resid: bool = True, linewidth: float = 8, *, series: Any = None
+    ) -> Figure:
+        """
+        Plot auto- and cross-correlations, with bounds of two over root T.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+        resid : bool
+            Whether to use the residuals, or else the data.
+        linewidth : float
+            The width of the bars.
+        series : label or list of labels, optional
+            One row and one column of panels for each. The default is four, evenly spaced.
+        """
+        at = self._shown(series, 4)
+        x = (self._resid if resid else self.endog[self.k_ar :])[:, at]
+        if whole(nlags, "nlags", 1) >= len(x):
+            raise ValueError(f"nlags must be below the {len(x)} dates; got {nlags}.")
+        values = correlations(sample_autocovariances(x, nlags))[1:]
+        title = self._title(f"Autocorrelations of the {'residuals' if resid else 'data'}", at)
+        bound = 2 / np.sqrt((~np.isnan(x)).sum(axis=0).min())
+        return dynamics_plots.autocorrelations(
+            values, self._names[at].tolist(), bound, title, linewidth
+        )
+
+    def plot_sample_acorr(
+        self, nlags: int = 10, linewidth: float = 8, *, series: Any = None
+    ) -> Figure:
+        """Plot the data's auto- and cross-correlations, as `plot_acorr` does."""
+        return self.plot_acorr(nlags, False, linewidth, series=series)
+
+    def plotsim(
+        self,
+        steps: int | None = None,
+        offset: Any = None,
+        rng: Any = None,
+        *,
+        series: Any = None,
+        exog: Any = None,
+        seed: Any = None,
+    ) -> Figure:
+        """Plot `series` from one path of `simulate_var`, which takes the other arguments."""
+        at = self._shown(series)
+        if steps is None and offset is None and exog is None:
+            steps = self.nobs
+        path = self.simulate_var(steps, offset, rng, exog=exog, seed=seed)
+        frame = pd.DataFrame(path[:, at], columns=self._names[at])
+        return series_plots.lines(frame, self._title("Simulation", at))
+
+    @property
+    def _deviations(self) -> Array:
+        return np.nanstd(self._trained.y, axis=0)
+
+    def _shown(self, series: Any, most: int = 16) -> Array:
+        return spread(self.neqs, most) if series is None else self._locate(series)
+
+    def _title(self, what: str, at: Array) -> str:
+        return what if len(at) == self.neqs else f"{what}: {len(at)} of {self.neqs:,} series"

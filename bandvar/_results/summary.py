@@ -1,0 +1,242 @@
+"""The summary of a fit, which stays short at any number of series."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bandvar._base.checks import probability
+from bandvar._core.types import Array
+from bandvar._data.labels import date_text
+from bandvar._report.table import Report, Table, label_text, number
+from bandvar._results.inference import InferenceMixin
+from bandvar._results.likelihood import LikelihoodMixin
+
+_ALL_COEFFICIENTS = 40  # Up to this many, every coefficient is listed.
+_MAIN_COEFFICIENTS = 15
+_LAGS_LISTED = 10
+_METHODS = {"ols": "OLS", "taper": "Taper", "lasso": "Lasso"}
+
+
+class SummaryMixin(InferenceMixin, LikelihoodMixin):
+    """The tables and the notes of `summary`."""
+
+    def summary(self, alpha: float = 0.05, *, series: Any = None) -> Report:
+        """
+        Summarise the fit, in at most 120 lines unless `series` is given.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the coverage of the intervals, and the level at which a coefficient counts
+            as significant.
+        series : label or list of labels, optional
+            Equations to print in full, in place of the main coefficients.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            With ``as_text()``, ``as_html()``, ``as_latex()`` and ``as_csv()``.
+        """
+        alpha = probability(alpha, "alpha")
+        chosen = None if series is None else self._locate(series)
+        self._warn_if_explosive()
+        try:
+            llf, notes = self.llf, []
+        except ValueError as error:
+            llf, notes = np.nan, [str(error).partition(" Use ")[0]]
+        tables = [self._overview(llf), *self._tuning(), self._quality()]
+        if chosen is None:
+            tables += self._main_coefficients(alpha)
+        else:
+            pattern = self._estimate.pattern
+            for i in chosen:
+                title = f"Equation of {label_text(self._names[i])}"
+                tables.append(self._coefficients(pattern.entries(np.array([i])), alpha, title))
+        return Report(tables, self._notes(chosen is None) + notes)
+
+    def _overview(self, llf: float) -> Table:
+        estimate, spec, index = self._estimate, self._spec, self._trained.index
+        pattern, ols = estimate.pattern, self.method == "ols"
+        left = [
+            ("Series", f"{self.neqs:,}"),
+            ("Dates", f"{len(index):,}"),
+            ("First date", label_text(date_text(index[0]), 25)),
+            ("Last date", label_text(date_text(index[-1]), 25)),
+            ("Rows an equation", _span(estimate.rows)),
+            ("Trend", self.trend + (f", {self.k_exog_user} exog" if self.k_exog_user else "")),
+            ("Log likelihood", number(llf, 2)),
+            ("Spectral radius", number(estimate.radius)),
+        ]
+        right = [
+            ("Method", _METHODS[self.method]),
+            ("Bandwidth", str(self.bandwidth) if ols else "none"),
+            ("Lags", str(self.k_ar)),
+            ("Chosen by", (spec.ic or "user") if ols else "validation"),
+            (
+                ("Free coefficients", f"{len(estimate.values):,}")
+                if ols
+                else ("Effective degrees of freedom", f"{estimate.df_model.sum():,.1f}")
+            ),
+            ("Coefficients of a full VAR", f"{pattern.n_columns * pattern.p:,}"),
+            ("Covariance type", self.cov_type if ols else "none"),
+            ("Stable", "yes" if estimate.stable else "no"),
+        ]
+        rows = [[f"{a}:", b, f"  {c}:", d] for (a, b), (c, d) in zip(left, right, strict=True)]
+        return Table(rows, None, "Banded VAR Results", "lrlr")
+
+    def _tuning(self) -> list[Table]:
+        if self.selection is not None:
+            rules, cells = zip(*self.selection.choices.items(), strict=True)
+            rows = [
+                [name, *map(str, values)]
+                for name, values in zip(("k", "d"), zip(*cells, strict=True), strict=True)
+            ]
+            return [Table(rows, ["Rule", *rules], "What each rule chooses")]
+        if self.method != "taper":
+            return []
+        cells = [
+            [f"{name}{' (given)' * (name in self._spec.fixed)}:", f"{value:.4g}"]
+            for name, value in self._spec.penalties.items()
+        ] + [["", ""]]
+        half = len(cells) // 2
+        rows = [[*a, f"  {b[0]}", b[1]] for a, b in zip(cells[:half], cells[half:], strict=False)]
+        return [Table(rows, None, "Penalties", "lrlr")]
+
+    def _quality(self) -> Table:
+        resid = self._resid
+        if np.isnan(resid.sum()):
+            resid = np.nan_to_num(resid)
+        squares = np.einsum("tj,tj->j", resid, resid)
+        products = np.einsum("tj,tj->j", resid[1:], resid[:-1])
+        measures = {
+            "R-squared": np.asarray(self.rsquared),
+            "Error standard deviation": np.sqrt(self._estimate.variance),
+            "Residual autocorrelation": products / np.where(squares > 0, squares, np.nan),
+        }
+        if self.method != "ols":
+            measures["Effective degrees of freedom"] = self._estimate.df_model
+        if self.method == "lasso":
+            measures["Penalty (alpha)"] = self._spec.details["alpha"]
+        rows = []
+        for name, values in measures.items():
+            known = values[~np.isnan(values)]
+            points = np.quantile(known, np.linspace(0, 1, 5)) if known.size else np.full(5, np.nan)
+            rows.append([name, *(number(x, 3) for x in points)])
+        return Table(rows, ["", "min", "25%", "median", "75%", "max"], "Fit, across the equations")
+
+    def _main_coefficients(self, alpha: float) -> list[Table]:
+        estimate, pattern = self._estimate, self._estimate.pattern
+        entries = np.arange(len(estimate.values))
+        if len(entries) <= _ALL_COEFFICIENTS:
+            return [self._coefficients(entries, alpha, "Coefficients", named=True)]
+        lag, series = pattern.decode(pattern.columns)
+        entries, lag, series = entries[lag > 0], lag[lag > 0], series[lag > 0]
+        if not len(entries):
+            return []
+        own, deviations = pattern.equation[entries], np.nanstd(self._trained.y, axis=0)
+        standardised = estimate.total_values(entries) * deviations[series] / deviations[own]
+        size, significant, by = np.abs(standardised), None, "standardised size"
+        if self.method == "ols":
+            stderr = self._stderr[entries]
+            size, by = (
+                np.abs(estimate.values[entries]) / np.where(stderr > 0, stderr, np.inf),
+                "|t|",
+            )
+            significant = np.abs(estimate.values[entries]) > self._half_width(entries, alpha)
+        top = np.argpartition(-size, min(_MAIN_COEFFICIENTS, len(size)) - 1)[:_MAIN_COEFFICIENTS]
+        top = top[np.argsort(-size[top], kind="stable")]
+        title = f"The {len(top)} largest lag coefficients, by {by}"
+        return [
+            _by_lag(lag, own == series, standardised, significant, alpha),
+            self._coefficients(entries[top], alpha, title, named=True),
+        ]
+
+    def _coefficients(self, entries: Array, alpha: float, title: str, named: bool = False) -> Table:
+        frame = self._coef_frame(entries, alpha)
+        most = 18 if named else 30
+        columns = {
+            "equation": [label_text(x, most) for x in frame["equation"]],
+            "regressor": [
+                (f"L{lag}." if lag else "") + label_text(x, most)
+                for lag, x in zip(frame["lag"], frame["regressor"], strict=True)
+            ],
+            "coef": [number(x) for x in frame["coef"]],
+        }
+        if self.method == "ols":
+            columns["std err"] = [number(x) for x in frame["stderr"]]
+            columns["t"] = [_fixed(x, 2) for x in frame["tvalue"]]
+            columns["P>|t|"] = [_fixed(x, 3) for x in frame["pvalue"]]
+            columns[f"[{alpha / 2:g}"] = [number(x, 3) for x in frame["lower"]]
+            columns[f"{1 - alpha / 2:g}]"] = [number(x, 3) for x in frame["upper"]]
+        if not named:
+            del columns["equation"]
+        aligns = ("ll" if named else "l").ljust(len(columns), "r")
+        return Table(list(zip(*columns.values(), strict=True)), list(columns), title, aligns)
+
+    def _notes(self, short: bool) -> list[str]:
+        notes, details, trained = [], self._spec.details, self._trained
+        if self.selection is not None:
+            notes.append(f"k is the bandwidth and d the lags. {self.selection._searched}")
+        if self.method != "ols":
+            notes.append("Shrunk coefficients have no classical standard errors; fit() gives them.")
+        else:
+            if np.ptp(details["bandwidth"]) or np.ptp(details["lags"]):
+                notes.append(
+                    f"Each equation has its own k ({_span(details['bandwidth'])}) and d "
+                    f"({_span(details['lags'])}); the largest are shown."
+                )
+            notes.append("Standard errors and tests are conditional on k and d.")
+        if self._estimate.radius > 1:
+            notes.append("The model is explosive. If the series are in levels, fit differences.")
+        if trained.missing == "drop" and (holes := int(np.isnan(trained.y).sum())):
+            notes.append(
+                f"{holes:,} of {trained.y.size:,} values are missing. Each equation uses its own "
+                f"dates: the sample sizes are {_span(self._estimate.rows)}."
+            )
+        if holidays := trained.calendar.holidays:
+            notes.append(
+                f"{holidays:,} absent weekday{'s are' if holidays > 1 else ' is'} taken as "
+                "holidays: the dates around a holiday count as consecutive."
+            )
+        if self._sample is not trained:
+            first, last = map(date_text, self._sample.index[[0, -1]])
+            notes.append(
+                "The coefficients come from the dates above. R-squared, the residuals and the "
+                f"likelihood come from the data they were applied to, {first} to {last}."
+            )
+        if short and len(self._estimate.values) > _ALL_COEFFICIENTS:
+            notes.append("For whole equations use summary(series=[...]) or coef_table().")
+        return notes
+
+
+def _span(values: Array) -> str:
+    low, high = int(values.min()), int(values.max())
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if abs(value) < 1e7 else number(value)
+
+
+def _by_lag(
+    lag: Array, own: Array, values: Array, significant: Array | None, alpha: float
+) -> Table:
+    """Tabulate the mean standardised coefficient of own lags and of other series' lags."""
+    headers, rows, last = ["Lag"], [], int(lag.max())
+    group = 2 * (np.minimum(lag, _LAGS_LISTED) - 1) + ~own
+    size = 2 * min(last, _LAGS_LISTED)
+    counts = np.bincount(group, minlength=size)
+    sums = [np.bincount(group, x, size) for x in (values, np.abs(values), significant)]
+    for name in ("own", "others"):
+        headers += [f"{name}: mean", "mean size"] + [f"p < {alpha:g}"] * (significant is not None)
+    for j in range(size // 2):
+        row = [str(j + 1) + (f" to {last}" if j + 1 == _LAGS_LISTED < last else "")]
+        for at in (2 * j, 2 * j + 1):
+            cells = [f"{total[at] / max(counts[at], 1):.3f}" for total in sums[:2]]
+            if significant is not None:
+                cells.append(f"{sums[2][at] / max(counts[at], 1):.0%}")
+            row += cells if counts[at] else ["-"] * len(cells)
+        rows.append(row)
+    return Table(rows, headers, "Standardised coefficients on a series' own lags and on others'")
