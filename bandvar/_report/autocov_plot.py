@@ -1,0 +1,42 @@
+"""The plot of an autocovariance estimate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from scipy import sparse
+
+from bandvar._core.types import Array
+from bandvar._report.figure import colour_limit, heat_map, panels, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def autocovariance(
+    matrix: Any,
+    names: pd.Index,
+    place: Array,
+    lag: int,
+    risk: pd.Series | None,
+    title: str,
+    limit: float | None = None,
+) -> Figure:
+    """Draw a heat map with colours up to `limit`, and the selector's risk curve if there is one."""
+    fig, axes = panels(1 if risk is None else 2, figsize=(7.0 if risk is None else 11.5, 5.2))
+    entries = sparse.coo_array(matrix)
+    image = heat_map(axes[0], entries, names, limit or colour_limit(entries.data), place)
+    fig.colorbar(image, ax=axes[0], extend="neither" if limit else "both")
+    later = "t" if lag == 0 else f"t {'+' if lag > 0 else '-'} {abs(lag)}"
+    axes[0].set(xlabel=axes[0].get_xlabel() or f"Series at {later}", ylabel="Series at t")
+    if risk is not None:
+        ax, chosen = axes[1], risk.idxmin()
+        ax.plot(risk.index.to_numpy(), risk.to_numpy(), marker="o", markersize=3)
+        ax.axvline(chosen, color="C3", linewidth=1, label=f"Chosen: {chosen:.4g}")
+        ax.set(xlabel=str(risk.index.name).capitalize(), ylabel=str(risk.name))
+        ax.legend(frameon=False)
+        if risk.index.dtype.kind == "i":
+            whole_ticks(ax.xaxis)
+    fig.suptitle(title)
+    return fig

@@ -1,0 +1,127 @@
+"""The arguments of `autocov`, checked against each other."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bandvar._base.checks import one_of, positive, whole
+
+METHODS = ("banded", "threshold", "sample", "model")
+SELECTORS = ("risk", "bootstrap", "rate")
+MAX_BANDWIDTH = 40
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to estimate. `selector` is None if there is nothing to choose."""
+
+    method: str
+    selector: str | None
+    bandwidth: int | None
+    limit: int
+    threshold: float | None
+    rate_constant: float | None
+    draws: int
+    terms: int | None
+    psd: bool
+
+
+def read_lags(lag: Any, n: int) -> tuple[list[int], bool]:
+    """Return the lags, and whether they came as a collection."""
+    several = isinstance(lag, Iterable) and not isinstance(lag, str) and getattr(lag, "ndim", 1) > 0
+    if isinstance(lag, np.ndarray) and not several:
+        lag = lag.item()
+    lags = [whole(item, "lag", None) for item in (lag if several else [lag])]
+    if not lags:
+        raise ValueError("lag is empty. Give one lag, or several such as [0, 1].")
+    longest = max(lags, key=abs)
+    if abs(longest) >= n:
+        raise ValueError(
+            f"lag must lie between {1 - n} and {n - 1}, because no two of the {n} dates are "
+            f"further apart; got {longest}."
+        )
+    return lags, several
+
+
+def read_request(
+    p: int,
+    lags: list[int],
+    *,
+    method: Any,
+    bandwidth: Any,
+    selector: Any,
+    max_bandwidth: Any,
+    threshold: Any,
+    rate_constant: Any,
+    draws: Any,
+    terms: Any,
+    psd: Any,
+) -> Request:
+    """Check each argument, and refuse those that the method or the selector would ignore."""
+    method, asked = one_of(method, "method", METHODS), one_of(selector, "selector", SELECTORS)
+    has_band = method in ("banded", "model")
+    _only_for(bandwidth, "bandwidth", has_band, 'method="banded" or "model"')
+    _only_for(threshold, "threshold", method == "threshold", 'method="threshold"')
+    _only_for(terms, "terms", method == "model", 'method="model"')
+    selector = _selector(method, asked, bandwidth is not None or threshold is not None)
+    searches = has_band and selector in ("risk", "bootstrap")
+    _only_for(
+        max_bandwidth, "max_bandwidth", searches, 'a band chosen by selector="risk" or "bootstrap"'
+    )
+    _only_for(rate_constant, "rate_constant", selector == "rate", 'selector="rate"')
+    if not isinstance(psd, bool | np.bool_):
+        raise TypeError(f"psd must be True or False; got {psd!r}.")
+    if psd and 0 not in lags:
+        raise ValueError(
+            "psd=True applies to lag 0 only: at other lags an autocovariance is not symmetric, "
+            "and need not be positive semi-definite. Leave psd out."
+        )
+    limit = MAX_BANDWIDTH if max_bandwidth is None else whole(max_bandwidth, "max_bandwidth")
+    return Request(
+        method,
+        selector,
+        None if bandwidth is None else min(whole(bandwidth, "bandwidth"), p - 1),
+        min(limit, p - 1),
+        None if threshold is None else _size(threshold),
+        None if rate_constant is None else positive(rate_constant, "rate_constant"),
+        whole(draws, "draws", 1),
+        None if terms is None else whole(terms, "terms"),
+        bool(psd),
+    )
+
+
+def _selector(method: str, asked: str, given: bool) -> str | None:
+    if given or method == "sample":
+        if asked != "risk":
+            setting = "threshold" if method == "threshold" else "bandwidth"
+            cause = f"{setting} is given" if given else 'method="sample" keeps every entry'
+            raise ValueError(
+                f"selector={asked!r} has nothing to choose, because {cause}. Leave one of them out."
+            )
+        return None
+    if method != "threshold":
+        return asked
+    if asked == "rate":
+        raise ValueError(
+            'selector="rate" chooses a band, not a threshold. Leave it out, so that the bootstrap '
+            "chooses, or give threshold=."
+        )
+    return "bootstrap"
+
+
+def _only_for(value: Any, name: str, applies: bool, owner: str) -> None:
+    if value is not None and not applies:
+        raise ValueError(f"{name} applies only to {owner}. Use that, or leave {name} out.")
+
+
+def _size(threshold: Any) -> float:
+    if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real):
+        raise TypeError(f"threshold must be a number; got {threshold!r}.")
+    if not float(threshold) >= 0:
+        raise ValueError(f"threshold must be 0 or more; got {threshold!r}.")
+    return float(threshold)
