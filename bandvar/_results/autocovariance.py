@@ -24,7 +24,7 @@ from bandvar._results.autocov_estimate import Autocovariance
 from bandvar._results.autocov_request import Request, read_lags, read_request
 from bandvar._results.base import ResultsBase
 
-_FROBENIUS = "Squared Frobenius error, less that of bandwidth 0"
+_FROBENIUS = "Estimated risk, less that of bandwidth 0"
 _L1 = "Bootstrap L1 error"
 
 
@@ -71,7 +71,7 @@ class AutocovarianceMixin(ResultsBase):
             The number of diagonals to keep on each side; for "model", of the innovation
             covariance. By default `selector` chooses it, for each lag.
         selector : {"risk", "bootstrap", "rate"}
-            - ``"risk"``: the least estimated Frobenius error.
+            - ``"risk"``: the least estimated Frobenius error, in the standardised series.
             - ``"bootstrap"``: the paper's wild bootstrap. A threshold is always chosen this way.
             - ``"rate"``: the paper's ``C log(n / log p)``, rounded up.
         rng : int or numpy.random.Generator, optional

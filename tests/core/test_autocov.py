@@ -85,6 +85,7 @@ def test_frobenius_risk_equals_the_formula_on_equal_blocks(lag):
     y = panel(1, 60 + lag, 70)
     blocks = all_products(y, lag).reshape(20, 3, 70, 70).sum(axis=1) / len(y)
     gain = blocks.sum(axis=0) ** 2 - 2 * 20 * blocks.var(axis=0, ddof=1)
+    gain /= np.outer(y.var(axis=0), y.var(axis=0))
     expected = [np.trace(gain) - band(gain, r).sum() for r in range(10)]
     assert_allclose(selectors.frobenius_risk(products_of(y, lag), 9), expected, atol=1e-9)
 
@@ -96,7 +97,8 @@ def test_frobenius_risk_is_close_to_the_true_loss(gaps):
     y[rng.random(y.shape) < gaps] = np.nan
     products = products_of(y, 0)
     whole, truth = sample.full(products), factor @ factor.T
-    loss = np.array([np.sum((band(whole, r) - truth) ** 2) for r in range(21)])
+    units = np.outer(np.diag(truth), np.diag(truth))
+    loss = np.array([np.sum((band(whole, r) - truth) ** 2 / units) for r in range(21)])
     risk = selectors.frobenius_risk(products, 20)
     assert risk.argmin() == loss.argmin() == 2
     assert_allclose(risk[1:], loss[1:] - loss[0], atol=0.05 * loss[0])

@@ -22,14 +22,18 @@ def frobenius_risk(products: Products, limit: int) -> Array:
     Keeping an entry whose estimate m has variance v costs v. Dropping it costs its squared mean,
     which m^2 - v estimates. So keeping it gains m^2 - 2 v. The variance comes from the spread of
     the sums over blocks of consecutive dates, which allows for serial dependence.
+
+    The error is that of the standardised series. Otherwise the band would depend on their units,
+    and a few erratic series would choose it for all.
     """
     edges = np.linspace(0, products.dates, min(BLOCKS, products.dates) + 1).round().astype(int)
     spans = [range(start, stop) for start, stop in pairwise(edges)]
-    gain = np.zeros(limit + 1)
+    variance = products.series.variance
+    weight, gain = 1 / np.where(variance > 0, variance, np.inf), np.zeros(limit + 1)
     for rows, columns in tiles(products.p, limit):
         distance = distances(rows, columns).ravel()
-        gains = _gains(products, rows, columns, spans).ravel()
-        gain += np.bincount(distance, gains, limit + 1)[: limit + 1]
+        gains = _gains(products, rows, columns, spans) * weight[rows, None] * weight[columns]
+        gain += np.bincount(distance, gains.ravel(), limit + 1)[: limit + 1]
     return gain[0] - np.cumsum(gain)
 
 
