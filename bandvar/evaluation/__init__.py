@@ -1,0 +1,6 @@
+"""Judge forecasts out of sample, beside simple benchmarks."""
+
+from bandvar.evaluation._backtest import backtest
+from bandvar.evaluation._results import BacktestResults
+
+__all__ = ["BacktestResults", "backtest"]

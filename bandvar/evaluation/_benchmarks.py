@@ -1,0 +1,99 @@
+"""The mean, the random walk and an autoregression for each series, all as one recursion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bandvar._core.types import Array
+
+BENCHMARKS = ("autoregression", "mean", "random walk")
+
+
+@dataclass(frozen=True)
+class Univariate:
+    """
+    For each series, x_t = intercept + sum_l coefs[l - 1] x_{t-l} + e_t, where x = y - centre.
+
+    `coefs` is lags x p, and `variance` is that of e.
+    """
+
+    centre: Array
+    intercept: Array
+    coefs: Array
+    variance: Array
+
+    def forecast(self, history: Array, steps: int) -> tuple[Array, Array]:
+        """Return forecasts and their standard errors. A gap is filled with its own forecast."""
+        lags, p = self.coefs.shape
+        start = len(history) - lags
+        if np.isnan(history[start:]).any():
+            seen = sliding_window_view(np.isfinite(history), lags, axis=0)
+            start -= seen[::-1].all(axis=2).argmax(axis=0).max()
+        path = np.vstack([history[start:] - self.centre, np.full((steps, p), np.nan)])
+        variance = np.zeros((steps, p))
+        for t in np.flatnonzero(np.isnan(path[lags:]).any(axis=1)) + lags:
+            terms = np.where(self.coefs != 0, self.coefs * path[t - lags : t][::-1], 0)
+            path[t] = np.where(np.isnan(path[t]), self.intercept + terms.sum(axis=0), path[t])
+        response = np.zeros((lags, p))
+        response[0] = 1
+        for step in range(steps):
+            variance[step:] += self.variance * response[0] ** 2
+            response = np.vstack([(self.coefs * response).sum(axis=0), response[:-1]])
+        return path[-steps:] + self.centre, np.sqrt(variance)
+
+
+def fit_benchmark(name: str, y: Array, max_lags: int) -> Univariate:
+    """Fit one of `BENCHMARKS` to the columns of `y`, which may have gaps."""
+    centre, zeros = mean_of_seen(y), np.zeros((1, y.shape[1]))
+    x = y - centre
+    if name == "mean":
+        count = np.isfinite(y).sum(axis=0)
+        variance = mean_of_seen(x**2) * count / np.maximum(count - 1, 1)
+        return Univariate(centre, zeros[0], zeros, variance)
+    if name == "random walk":
+        return Univariate(centre, zeros[0], zeros + 1, mean_of_seen(np.diff(y, axis=0) ** 2))
+    scale = np.sqrt(mean_of_seen(x**2))
+    scale = np.where(scale > 0, scale, 1.0)
+    params, variance = _autoregressions(x / scale, max(min(max_lags, (len(y) - 2) // 3), 1))
+    return Univariate(centre, params[0] * scale, params[1:], variance * scale**2)
+
+
+def mean_of_seen(values: Array, axis: int | tuple[int, ...] = 0) -> Array:
+    """Average the values that are not NaN, and give NaN without a warning if there are none."""
+    count = (~np.isnan(values)).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def _autoregressions(x: Array, max_lags: int) -> tuple[Array, Array]:
+    """Choose each order by BIC on common dates, then refit it on all the dates that it can use."""
+    p, orders = x.shape[1], range(1, max_lags + 1)
+    scores = np.empty((max_lags, p))
+    for order in orders:
+        _, rss, rows = _least_squares(x, order, max_lags)
+        rows = np.maximum(rows, 1)
+        bic = np.log(np.maximum(rss, 1e-20)) + order * np.log(rows) / rows
+        scores[order - 1] = np.where(rows >= 2 * (order + 1), bic, np.inf)
+    chosen = scores.argmin(axis=0) + 1
+    params, variance = np.zeros((max_lags + 1, p)), np.empty(p)
+    for order in np.unique(chosen):
+        series = chosen == order
+        fitted, rss, rows = _least_squares(x[:, series], order, order)
+        params[: order + 1, series] = fitted.T
+        variance[series] = rss / np.maximum(rows - order - 1, 1)
+    return params, variance
+
+
+def _least_squares(x: Array, order: int, held: int) -> tuple[Array, Array, Array]:
+    """Regress on a constant and `order` lags, on the dates that have `held` lags."""
+    windows = sliding_window_view(x.T, held + 1, axis=1)[:, :, ::-1]
+    used = np.isfinite(windows).all(axis=2, keepdims=True)
+    design = np.where(used, windows[:, :, : order + 1], 0.0)
+    response = design[:, :, :1].copy()
+    design[:, :, :1] = used
+    across = design.transpose(0, 2, 1)
+    params = np.linalg.pinv(across @ design, 1e-13, hermitian=True) @ (across @ response)
+    rss = ((response - design @ params) ** 2).sum(axis=(1, 2))
+    return params[:, :, 0], rss, used.sum(axis=(1, 2))
