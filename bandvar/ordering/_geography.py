@@ -13,7 +13,7 @@ from scipy import sparse, special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from bandvar._base.checks import one_of, whole
+from bandvar._base.checks import listing, one_of, whole
 from bandvar._base.settings import check_dense
 from bandvar.ordering._places import Places, read_places
 
@@ -175,5 +175,5 @@ def _origin(coords: pd.DataFrame, origin: Any, spherical: bool) -> Places:
         return read_places(coords, [origin])
     raise ValueError(
         f"origin must be the label of a row of coords, or a point such as {example}; "
-        f"got {origin!r}."
+        f"got {origin!r}. The labels are {listing(coords.index)}."
     )
