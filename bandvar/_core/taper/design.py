@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bandvar._core.taper._k import K
 from bandvar._core.taper.gaps import usable_dates
 from bandvar._core.taper.neighbours import MAX_NEIGHBOURS
 from bandvar._core.taper.projection import projector
@@ -17,6 +16,9 @@ OWN, NEIGHBOUR, MEAN, COMPONENT = range(4)
 
 #: The last ring of each group of neighbours that share a coefficient.
 RING_GROUPS = np.array([1, 2, 4, 8, MAX_NEIGHBOURS])
+
+#: The number of neighbours at lags 1, 2, 3, and 4 or more.
+REACH = (MAX_NEIGHBOURS, MAX_NEIGHBOURS, 14, 8)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def equation_layout(lags: int, neighbours: int, factors: int) -> Layout:
     """List an equation's regressors. Far lags reach fewer neighbours."""
     columns = []
     for lag in range(1, lags + 1):
-        reach = min(neighbours, K["ql"][min(lag, 4) - 1])
+        reach = min(neighbours, REACH[min(lag, len(REACH)) - 1])
         columns += [(OWN, 0, lag)]
         columns += [(NEIGHBOUR, slot, lag) for slot in range(reach)]
         columns += [(COMPONENT if slot else MEAN, slot, lag) for slot in range(factors)]
@@ -74,9 +76,9 @@ class Common:
     calm, recency : ndarray, shape (n - 1,)
         The two parts of each date's weight.
     rho : float
-        The panel's persistence.
-    shrink : float
-        The factor that gives a typical series a mean square of one.
+        The panel's persistence. The response, and each regressor after the first lag, is a value
+        less `rho` times its neighbour in time, so that series in levels and in changes can be
+        penalised alike.
     """
 
     layout: Layout
@@ -85,7 +87,6 @@ class Common:
     calm: Array
     recency: Array
     rho: float
-    shrink: float
 
     @property
     def lags(self) -> int:
@@ -93,10 +94,15 @@ class Common:
         return int(self.layout.lag[-1])
 
     @property
+    def level_factor(self) -> float:
+        """The factor on the first lag, which gives a typical series a variance of about one."""
+        return max(1 - self.rho**2, 0.01) ** 0.5
+
+    @property
     def basis(self) -> Array:
         """The matrix whose row l makes a source's regressor l from its lags."""
         basis = np.eye(self.lags) - self.rho * np.eye(self.lags, k=-1)
-        basis[0, 0] = self.shrink
+        basis[0, 0] = self.level_factor
         return basis
 
 
@@ -163,14 +169,15 @@ def build_design(block: Block, common: Common) -> Design:
     data = np.empty((len(rows), len(layout.lag) + 1, dates))
     for lag in range(1, lags + 1):
         columns = slice(*np.searchsorted(layout.lag, [lag, lag + 1]))
-        terms = change if lag > 1 else common.shrink * level
+        terms = change if lag > 1 else common.level_factor * level
         data[:, columns] = terms[rows[:, columns], lags - lag : lags - lag + dates]
-    own = level[block.index[:, 0], lags - 1 :]
+    own = block.series[block.index[:, 0], lags - 1 :]
     data[:, -1] = own[:, 1:] - common.rho * own[:, :-1]
 
     known = usable_dates(block.seen, lags)
-    weights = known ** K["frac"] * common.calm * common.recency
-    onto = projector(common.z, (known > 0) * np.exp(K["idisc"] * np.linspace(-1, 0, dates)) * common.calm ** K["fwl"])
+    weights = known**2 * common.calm * common.recency
+    # Turbulent dates say little about slopes, but they count in full towards a series' mean.
+    onto = projector(common.z, (known > 0) * common.recency)
     on_z = data @ onto
     data -= on_z * common.z.T if common.z.shape[1] == 1 else on_z @ common.z.T
     return Design(

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from bandvar._core.taper.design import Block, Common, build_design
 from bandvar._core.taper.penalties import equation_ridge, penalised
+from bandvar._core.taper.projection import projector
 from bandvar._core.taper.tuning import fold_grams
 from bandvar._core.types import Array
 
@@ -34,18 +35,20 @@ class Shared:
     inverse: Array
 
 
-def shared_grams(block: Block, common: Common, edges: Array) -> Array:
-    """Sum the block's Gram matrices of the shared regressors: shape (folds, g + 1, g + 1)."""
+def shared_grams(block: Block, common: Common, edges: Array) -> tuple[Array, Array]:
+    """Sum, over the block, the `fold_grams` of the shared regressors."""
     design = build_design(block, common)
     summed = design.sharing.swapaxes(1, 2) @ design.data[:, :-1]
     data = np.concatenate([summed, design.data[:, -1:]], axis=1)
-    return fold_grams(data, design.weights, edges).sum(axis=1)
+    fitting, scoring = fold_grams(data, common.z, design.weights, edges)
+    return fitting.sum(axis=1), scoring.sum(axis=1)
 
 
-def equation_grams(block: Block, common: Common, edges: Array) -> tuple[Array, Array, Array]:
-    """Return the block's Gram matrices by fold, its rings and its map of shared coefficients."""
+def equation_grams(block: Block, common: Common, edges: Array) -> tuple[Array, ...]:
+    """Return the Gram matrices that fit and score each fold, the rings and the `sharing` map."""
     design = build_design(block, common)
-    return fold_grams(design.data, design.weights, edges), design.ring, design.sharing
+    fitting, scoring = fold_grams(design.data, common.z, design.weights, edges)
+    return fitting[1:], scoring, design.ring, design.sharing
 
 
 def solve_block(
@@ -66,9 +69,11 @@ def solve_block(
     design = build_design(block, common)
     penalty = equation_ridge(common.layout, design.ring).of(penalties)
     root = np.sqrt(design.weights)
-    x = design.data[:, :-1] * root[:, None]
+    weighted = design.data - design.data @ projector(common.z, design.weights) @ common.z.T
+    weighted *= root[:, None]
+    x = weighted[:, :-1]
     target = design.sharing @ shared.coefs
-    left_over = design.data[:, -1] * root - (target[:, None] @ x)[:, 0]
+    left_over = weighted[:, -1] - (target[:, None] @ x)[:, 0]
 
     whiten = penalised(x @ x.swapaxes(1, 2), penalty)
     for i, system in enumerate(whiten):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bandvar._core.taper._k import K
 from bandvar._core.types import Array
+
+#: The most principal components beside the mean.
+MAX_COMPONENTS = 5
 
 _SPARE_DIRECTIONS = 10
 _POWER_STEPS = 3
@@ -40,10 +42,10 @@ def factor_weights(shocks: Array, share: Array, weights: Array) -> Array:
     deviations *= np.sqrt(weights)
     # Subspace iteration is linear in p and n. Its start is fixed, and is drawn over dates so that
     # the order of the columns does not matter.
-    dates = np.random.default_rng(0).standard_normal((n, K["pcs"] + _SPARE_DIRECTIONS))
+    dates = np.random.default_rng(0).standard_normal((n, MAX_COMPONENTS + _SPARE_DIRECTIONS))
     for _ in range(_POWER_STEPS):
         dates = np.linalg.qr(deviations.T @ (deviations @ dates))[0]
     vectors, sizes, _ = np.linalg.svd(deviations @ dates, full_matrices=False)
-    count = min(K["pcs"], np.count_nonzero(sizes > 1e-5 * max(sizes[0], 1.0)))
+    count = min(MAX_COMPONENTS, np.count_nonzero(sizes > 1e-5 * max(sizes[0], 1.0)))
     components = vectors[:, :count].T * share / np.sqrt(share.sum())
     return np.vstack([mean, components - components.sum(axis=1, keepdims=True) * mean])

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bandvar._core.taper._k import K
 from bandvar._core.taper.design import (
     MEAN,
     NEIGHBOUR,
@@ -32,11 +31,19 @@ from bandvar._core.taper.penalties import (
     shared_ridge,
 )
 from bandvar._core.taper.scaling import standardise
-from bandvar._core.taper.tuning import Validation, other_folds, tune
+from bandvar._core.taper.tuning import Validation, tune
+from bandvar._core.terms import has_constant
 from bandvar._core.types import Array, Mapper, serial
 
-_BLOCK_ENTRIES = 400_000
+#: The number of blocks of consecutive dates that are held out in turn.
+FOLDS = 5
+
+#: The most equations that estimate the shared coefficients, and that tune the other penalties.
+#: Past these, more equations add time and no accuracy.
 _SHARING_EQUATIONS = 500
+_TUNING_EQUATIONS = 32
+
+_BLOCK_ENTRIES = 400_000
 
 
 @dataclass(frozen=True)
@@ -78,35 +85,31 @@ class _Panel:
     """The standardised series, and the means to run work on blocks of their equations."""
 
     def __init__(self, y: Array, z: Array, lags: int, neighbours: Neighbours) -> None:
-        constant = z.shape[1] > 0 and bool((z[:, 0] == 1).all())
+        constant = has_constant(z)
         basis, self.to_z = _orthonormal(z[1:], constant)
         scaling = standardise(y, basis, constant)
         self.constant, self.centre, self.scale = constant, scaling.centre, scaling.scale
         self.seen = ~np.isnan(scaling.x)
         self.index = np.column_stack([np.arange(y.shape[1]), neighbours.index])
-        self.ring = neighbours.ring
+        self.ring, self.dates = neighbours.ring, len(basis)
         share = self.seen.mean(axis=1) * scaling.varies
         # Ranked by persistence, an even sample spans the panel whatever the order of its columns.
         typical = np.flatnonzero(share >= share.max() / 4)
         self.ranked = typical[np.argsort(scaling.rho[typical].round(9), kind="stable")]
 
-        recency = np.exp(K["disc"] * np.linspace(-1, 0, len(basis)))
-        recency /= (recency * scaling.calm).mean()
-        self.right = factor_weights(scaling.shocks, share, recency * scaling.calm)
+        self.right = factor_weights(scaling.shocks, share, scaling.recency * scaling.calm)
         self.series = fill_gaps(scaling.x, scaling.rho, lags - 1)
-        size = np.einsum("it,it->i", self.series, self.series) / self.series.shape[1]
-        rho = float(np.clip(np.median(scaling.rho[typical]), 0.0, K["rmax"]))
         self.common = Common(
             layout=equation_layout(lags, self.ring.shape[1], len(self.right)),
             factors=self.right @ self.series,
             z=basis,
             calm=scaling.calm,
-            recency=recency,
-            rho=rho,
-            shrink=max(float(np.median(size[typical])), 1.0) ** (-0.5 * K["lev"]) if K["lev"] else max(1 - rho**2, .01) ** .5,
+            recency=scaling.recency,
+            rho=float(np.clip(np.median(scaling.rho[typical]), 0.0, 1.0)),
         )
+        # The folds hold equal numbers of known values.
         busy = np.cumsum(self.seen[typical, 1:].sum(axis=0))
-        self.edges = np.searchsorted(busy, busy[-1] * np.arange(1, K["F"]) / K["F"], side="right")
+        self.edges = np.searchsorted(busy, busy[-1] * np.arange(1, FOLDS) / FOLDS, side="right")
 
     def sample(self, count: int) -> Array:
         """Pick up to `count` equations that span the panel."""
@@ -167,7 +170,7 @@ def fit_taper(
     panel = _Panel(y, z, lags, neighbours)
     shared, chosen = _fit_shared(panel, chosen, mapper)
     if any(each.name not in chosen for each in EQUATION):
-        chosen |= tune(_equation_validation(panel, shared, mapper), chosen)
+        chosen |= tune(_equation_validation(panel, shared, mapper), chosen, panel.dates)
     blocks = panel.run(mapper, solve_block, np.arange(y.shape[1]), shared, chosen)
     coefs, on_z, edf, variance = (np.concatenate(part) for part in zip(*blocks, strict=True))
 
@@ -201,23 +204,24 @@ def _fit_shared(
 ) -> tuple[Shared, dict[str, float]]:
     """Fit one equation to all the series at once, and add its penalties to those `chosen`."""
     equations = panel.sample(_SHARING_EQUATIONS)
-    grams = sum(panel.run(mapper, shared_grams, equations, panel.edges)) / len(equations)
+    blocks = panel.run(mapper, shared_grams, equations, panel.edges)
+    samples, grams = (np.sum(part, axis=0) / len(equations) for part in zip(*blocks, strict=True))
     ridge = shared_ridge(shared_layout(panel.common.layout))
     if any(each.name not in chosen for each in SHARED):
         zeros = np.zeros((len(grams), 1, grams.shape[-1] - 1))
-        chosen = chosen | tune(Validation(grams[:, None], zeros, ridge), chosen)
-    samples = np.concatenate([grams.sum(axis=0, keepdims=True), other_folds(grams)])
+        validation = Validation(samples[1:, None], grams[:, None], zeros, ridge)
+        chosen = chosen | tune(validation, chosen, panel.dates)
     systems = penalised(samples[:, :-1, :-1], ridge.of(chosen))
     coefs = np.linalg.solve(systems, samples[:, :-1, -1:])[:, :, 0]
     return Shared(coefs[0], coefs[1:], np.linalg.inv(systems[0]) / len(equations)), chosen
 
 
 def _equation_validation(panel: _Panel, shared: Shared, mapper: Mapper) -> Validation:
-    blocks = panel.run(mapper, equation_grams, panel.sample(K["E"]), panel.edges)
-    grams, ring, sharing = zip(*blocks, strict=True)
+    blocks = panel.run(mapper, equation_grams, panel.sample(_TUNING_EQUATIONS), panel.edges)
+    rest, grams, ring, sharing = zip(*blocks, strict=True)
     targets = np.einsum("ekg,fg->fek", np.concatenate(sharing), shared.by_fold)
     ridge = equation_ridge(panel.common.layout, np.concatenate(ring))
-    return Validation(np.concatenate(grams, axis=1), targets, ridge)
+    return Validation(np.concatenate(rest, axis=1), np.concatenate(grams, axis=1), targets, ridge)
 
 
 def _lag_matrices(panel: _Panel, coefs: Array) -> tuple[list[sparse.csr_array], Array]:

@@ -37,23 +37,23 @@ class Penalty:
 
     def decode(self, theta: float) -> float:
         """Turn a point of the search into a value, of three digits so that it can be copied."""
-        return round(float(theta), 2) if self.power else float(f"{np.exp(theta):.3g}")
+        return abs(round(float(theta), 2)) if self.power else float(f"{np.exp(theta):.3g}")
 
 
 EQUATION = (
     Penalty("own_first", 3.0, 2.0),
-    Penalty("own_later", 2.0, 2.0),
-    Penalty("neighbours_first", 5.5, 2.0),
+    Penalty("own_later", 3.0, 2.0),
+    Penalty("neighbours_first", 5.5, 2.5),
     Penalty("neighbours_later", 5.0, 2.0),
     Penalty("mean", 3.0, 2.0),
-    Penalty("components", 2.0, 2.0),
-    Penalty("distance_power", 1.5, 1.0, power=True),
+    Penalty("components", 2.5, 2.0),
+    Penalty("distance_power", 1.5, 1.5, power=True),
     Penalty("lag_power", 2.0, 1.0, power=True),
 )
 SHARED = (
     Penalty("shared_own", 0.0, 2.0),
     Penalty("shared_neighbours", 3.0, 2.0),
-    Penalty("shared_mean", 1.0, 2.0),
+    Penalty("shared_mean", 2.0, 2.0),
 )
 
 PENALTY_NAMES = tuple(penalty.name for penalty in EQUATION + SHARED)
@@ -106,7 +106,7 @@ def shared_ridge(shared: Layout) -> Ridge:
     own, near = shared.source == OWN, shared.source == NEIGHBOUR
     free = own & (shared.lag == 1)
     exponents = np.stack([own & ~free, near, shared.source == MEAN], axis=-1).astype(float)
-    offset = 2 * np.log(shared.lag) + 2 * np.log(RING_GROUPS[shared.slot])
+    offset = np.log(shared.lag) + 2 * np.log(RING_GROUPS[shared.slot])
     return Ridge(SHARED, exponents[None], np.where(free, -np.inf, offset))
 
 

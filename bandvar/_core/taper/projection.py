@@ -26,6 +26,11 @@ def projector(z: Array, weights: Array) -> Array:
     if len(weights) > 1 and (weights == weights[0]).all():
         return np.broadcast_to(projector(z, weights[:1]), (len(weights), *z.shape))
     weighted = weights[:, :, None] * z
-    if z.shape[1] == 0:
-        return weighted
-    return weighted @ np.linalg.pinv(z.T @ weighted, 1e-11, hermitian=True)
+    return weighted @ pseudo_inverse(z.T @ weighted)
+
+
+def pseudo_inverse(grams: Array) -> Array:
+    """Invert a stack of Gram matrices of orthonormal columns, in the directions that they span."""
+    values, vectors = np.linalg.eigh(grams)
+    inverse = np.divide(1, values, out=np.zeros_like(values), where=values > 1e-11)
+    return (vectors * inverse[..., None, :]) @ vectors.swapaxes(-1, -2)

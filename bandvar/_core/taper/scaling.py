@@ -7,9 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from bandvar._core.taper._k import K
 from bandvar._core.taper.projection import projector
 from bandvar._core.types import Array
+
+#: The logarithm of the last date's weight over the first's, so the last counts about twice.
+DISCOUNT = 0.7
+
+#: The panel's variance on a date is this share of that date's mean squared shock, and for the
+#: rest an average of the dates up to it, whose weights fall by `_MEMORY` a date.
+_OWN_SHARE = 0.3
+_MEMORY = 0.7
 
 _BLOCK_ENTRIES = 200_000
 
@@ -33,6 +40,8 @@ class Scaling:
         The residuals of those autoregressions, and zero where a gap hides them.
     calm : ndarray, shape (n - 1,)
         The weight of each date after the first: 1, or less in turbulent times.
+    recency : ndarray, shape (n - 1,)
+        A second weight, which grows with time. The product of the two averages 1.
     """
 
     x: Array
@@ -42,6 +51,7 @@ class Scaling:
     rho: Array
     shocks: Array
     calm: Array
+    recency: Array
 
 
 def standardise(y: Array, z: Array, constant: bool) -> Scaling:
@@ -81,7 +91,9 @@ def standardise(y: Array, z: Array, constant: bool) -> Scaling:
         energy = np.einsum("it,it->t", shocks, shocks) / counted
         calm = _calm(energy, pairs.any(axis=0))
     x /= size[:, None]
-    return Scaling(x, centre, scale * size, varies, rho, shocks, calm)
+    recency = np.exp(DISCOUNT * np.linspace(-1, 0, len(z)))
+    recency /= (recency * calm).mean()
+    return Scaling(x, centre, scale * size, varies, rho, shocks, calm, recency)
 
 
 def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Array, Array, Array]:
@@ -102,15 +114,9 @@ def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Arr
 
 def _calm(energy: Array, seen: Array) -> Array:
     """Weight each date by the inverse of the panel's variance around it, if above the median."""
-
-    def nearby(values: Array) -> Array:
-        before = lfilter([0, 1], [1, -K["a"]], values)
-        after = lfilter([0, 1], [1, -K["a"]], values[::-1])[::-1]
-        return before + K["two"] * after
-
     if not seen.any():
         return np.ones(len(energy))
-    around = nearby(energy) / np.maximum(nearby(seen.astype(float)), 1e-300)
-    variance = K["mix"] * energy + (1 - K["mix"]) * around
-    usual = max(float(np.quantile(variance[seen], K["floor"])), 0.1)
-    return (usual / np.maximum(variance, usual)) ** K["pw"]
+    total, count = lfilter([1], [1, -_MEMORY], [energy, seen])
+    variance = _OWN_SHARE * energy + (1 - _OWN_SHARE) * total / np.maximum(count, 1e-300)
+    usual = max(float(np.median(variance[seen])), 0.1)
+    return usual / np.maximum(variance, usual)

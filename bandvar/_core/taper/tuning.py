@@ -8,21 +8,52 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dpotrs
 from scipy.optimize import minimize
 
-from bandvar._core.taper._k import K
 from bandvar._core.taper.penalties import Ridge, penalised
+from bandvar._core.taper.projection import pseudo_inverse
 from bandvar._core.types import Array
 
+#: A step of one `spread` from a penalty's start must lower the error by this many percent, plus
+#: `_PULL_PER_DATE` over the number of dates. The cost is quadratic. Short samples, whose
+#: validation is noisy, thus stay near the start.
+_PULL = 0.03
+_PULL_PER_DATE = 30.0
 
-def fold_grams(data: Array, weights: Array, edges: Array) -> Array:
-    """Form the weighted Gram matrices (folds, e, k, k) of `data` (e, k, n) between `edges`."""
-    scaled = data * np.sqrt(weights)[:, None]
-    parts = np.split(scaled, edges, axis=2)
-    return np.stack([part @ part.swapaxes(1, 2) for part in parts])
+_MAX_STEPS = 4.0
+_MAX_EVALUATIONS = 15
 
 
-def other_folds(grams: Array) -> Array:
-    """For each fold, add up the other folds' Gram matrices, with no subtraction to lose digits."""
-    return np.tensordot(1 - np.eye(len(grams)), grams, axes=1)
+def fold_grams(data: Array, z: Array, weights: Array, edges: Array) -> tuple[Array, Array]:
+    """
+    Form weighted Gram matrices for fitting and for scoring, with `z` fitted afresh each time.
+
+    Parameters
+    ----------
+    data : ndarray, shape (e, k, n)
+        The regressors and the response.
+    z : ndarray, shape (n, m)
+        The unpenalised columns.
+    weights : ndarray, shape (e, n)
+        The weights of the dates.
+    edges : ndarray of int, shape (folds - 1,)
+        The first date of each fold but the first.
+
+    Returns
+    -------
+    fitting : ndarray, shape (1 + folds, e, k, k)
+        Of all the dates, and then of all but each fold, with `z` partialled out.
+    scoring : ndarray, shape (folds, e, k, k)
+        Of each fold, less what the other folds' regression on `z` predicts.
+    """
+    k = data.shape[1]
+    columns = np.concatenate([data, np.broadcast_to(z.T, (len(data), *z.T.shape))], axis=1)
+    columns *= np.sqrt(weights)[:, None]
+    folds = np.stack([part @ part.swapaxes(1, 2) for part in np.split(columns, edges, axis=2)])
+    use = 1 - np.eye(len(folds) + 1, len(folds), k=-1)
+    sums = np.tensordot(use, folds, axes=1)
+    on_z = pseudo_inverse(sums[..., k:, k:]) @ sums[..., k:, :k]
+    fitting = sums[..., :k, :k] - sums[..., :k, k:] @ on_z
+    rows = folds[..., :k, :] - on_z[1:].swapaxes(2, 3) @ folds[..., k:, :]
+    return fitting, rows[..., :k] - rows[..., k:] @ on_z[1:]
 
 
 class Validation:
@@ -31,17 +62,16 @@ class Validation:
 
     Parameters
     ----------
-    grams : ndarray, shape (folds, e, k + 1, k + 1)
-        Each fold's Gram matrices, with the response last.
+    rest, grams : ndarray, shape (folds, e, k + 1, k + 1)
+        The Gram matrices of all but each fold, and of each fold, with the response last.
     targets : ndarray, shape (folds, e, k)
         What the coefficients are shrunk towards when that fold is held out.
     ridge : Ridge
         The penalties.
     """
 
-    def __init__(self, grams: Array, targets: Array, ridge: Ridge) -> None:
+    def __init__(self, rest: Array, grams: Array, targets: Array, ridge: Ridge) -> None:
         self.grams, self.targets, self.ridge = grams, targets, ridge
-        rest = other_folds(grams)
         self.train = rest[..., :-1, :-1]
         self.moments = rest[..., :-1, -1] - (self.train @ targets[..., None])[..., 0]
         self.floor = 1e-9 * (1 + grams[..., -1, -1].sum(axis=0))
@@ -65,7 +95,7 @@ class Validation:
         return float(np.log(errors).mean()), gradient
 
 
-def tune(validation: Validation, fixed: Mapping[str, float]) -> dict[str, float]:
+def tune(validation: Validation, fixed: Mapping[str, float], dates: int) -> dict[str, float]:
     """Minimise the validation loss over the penalties that are not `fixed`, and return them."""
     penalties = validation.ridge.penalties
     free = np.array([each.name not in fixed for each in penalties])
@@ -73,18 +103,21 @@ def tune(validation: Validation, fixed: Mapping[str, float]) -> dict[str, float]
         [each.encode(fixed[each.name]) if each.name in fixed else each.start for each in penalties]
     )
     spread = free * np.array([each.spread for each in penalties])
+    pull = _PULL + _PULL_PER_DATE / dates
+    # A negative power would favour what is far away.
+    lowest = [-each.start / each.spread if each.power else -_MAX_STEPS for each in penalties]
 
     def objective(steps: Array) -> tuple[float, Array]:
         loss, gradient = validation(start + spread * steps)
-        return 100 * loss + K["reg"] * steps @ steps, 100 * gradient * spread + 2 * K["reg"] * steps
+        return 100 * loss + pull * float(steps @ steps), 100 * gradient * spread + 2 * pull * steps
 
     best = minimize(
         objective,
         np.zeros(len(start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-4.0, 4.0)] * len(start),
-        options={"maxfun": K["it"], "ftol": 0.0, "gtol": 0.02},
+        bounds=[(low, _MAX_STEPS) for low in lowest],
+        options={"maxfun": _MAX_EVALUATIONS, "ftol": 0.0, "gtol": 0.02},
     )
     theta = start + spread * best.x
     return {
