@@ -23,7 +23,7 @@ def is_weekdays(step: object) -> bool:
 
 def is_intraday(dates: pd.DatetimeIndex) -> bool:
     """Tell whether ascending dates come more often than once a day."""
-    return len(dates) > 1 and np.diff(dates.values).min() < np.timedelta64(20, "h")
+    return len(dates) > 1 and (dates[1:] - dates[:-1]).min() < pd.Timedelta(hours=20)
 
 
 def snap(dates: pd.DatetimeIndex, step: pd.DateOffset) -> pd.DatetimeIndex:
@@ -32,7 +32,7 @@ def snap(dates: pd.DatetimeIndex, step: pd.DateOffset) -> pd.DatetimeIndex:
         if isinstance(step, family):
             return dates - pd.to_timedelta(dates.day - 1, unit="D") + family[0](0)
     if isinstance(step, offsets.Week) and step.weekday is not None:
-        return dates + pd.to_timedelta((step.weekday - dates.dayofweek + 3) % 7 - 3, unit="D")
+        return dates + pd.to_timedelta((step.weekday - dates.day_of_week + 3) % 7 - 3, unit="D")
     return dates
 
 
@@ -51,8 +51,8 @@ def infer_step(dates: pd.DatetimeIndex) -> pd.DateOffset:
         if step is not None:
             return step
     if common % 7 == 0 or (usual == 7 and days.min() >= 3):
-        return offsets.Week(max(common // 7, 1), weekday=np.bincount(dates.dayofweek).argmax())
-    seen = np.bincount(dates.dayofweek, minlength=7) > 0
+        return offsets.Week(max(common // 7, 1), weekday=np.bincount(dates.day_of_week).argmax())
+    seen = np.bincount(dates.day_of_week, minlength=7) > 0
     if common == 1 and days.max() > 1:
         if not seen[5:].any():
             return offsets.BusinessDay()
