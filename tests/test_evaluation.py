@@ -285,6 +285,7 @@ def test_an_array_without_intervals(data):
         ({"models": "bic"}, "must be a function"),
         ({"models": lambda m: m}, "returned BandedVAR"),
         ({"models": lambda m: narrow(BandedVAR(m.to_frame().iloc[:, :3]))}, "series 'd'"),
+        ({"models": lambda m: narrow(BandedVAR(m.to_frame().diff().iloc[1:]))}, "other values"),
         ({"seasonal": 60}, "80 dates from 2000-01-01 to 2006-08-01 failed.*two full cycles"),
     ],
 )

@@ -72,7 +72,16 @@ def fit_stretch(setup: Setup, name: Hashable, fit: Callable | None, stretch: Str
             f"{listing(odd)}. Every fit must hold every series: leave out of the data any series "
             "that has no values on the dates of a fit."
         )
-    return Fitted(results, season, labels.get_indexer(used.columns))
+    columns = labels.get_indexer(used.columns)
+    # Some values may differ, as when outliers were trimmed for the fit.
+    change = np.abs(used.reindex(data.index).to_numpy() - data.to_numpy()[:, columns])
+    if (change > 0).sum() > (change == 0).sum():
+        raise ValueError(
+            f"The function for {name!r} fitted other values than it was handed, so its forecasts "
+            "would be on another scale. Take differences, logarithms or standard scores before "
+            "the backtest, and use seasonal= for seasonal means."
+        )
+    return Fitted(results, season, columns)
 
 
 def forecast_stretch(
