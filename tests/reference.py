@@ -1,6 +1,7 @@
 """Plain, slow versions of the estimators: one `lstsq` call an equation and cell."""
 
 import numpy as np
+import pandas as pd
 
 
 def panel(n=80, p=7, seed=0, holes=0.0):
@@ -88,3 +89,18 @@ def grid(y, z, lags, max_bandwidth, penalty=lambda tau, rows: 0.0):
         elif not keep.all() and a:
             out[a, k, i] += out[a - 1, 0, i] - score(i, 0, d - 1, keep)
     return out
+
+
+def frame(n=80, p=7, seed=0, holes=0.0):
+    """Label `panel` with quarters and the names s0, s1, ..."""
+    dates = pd.date_range("1990-01-01", periods=n, freq="QS")
+    return pd.DataFrame(panel(n, p, seed, holes), dates, [f"s{j}" for j in range(p)])
+
+
+def recursion(params, history, future_terms):
+    """Forecast with dense `params`, one date at a time."""
+    m, p = future_terms.shape[1], params.shape[1]
+    d, path = (len(params) - m) // p, list(history)
+    for row in future_terms:
+        path.append(np.concatenate([row, *path[: -d - 1 : -1]]) @ params)
+    return np.array(path[len(history) :])

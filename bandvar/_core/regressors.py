@@ -96,7 +96,7 @@ class Batch:
 
     def solve(self, equations: Array, names: Array) -> tuple[Array, Array, Array]:
         """Give the coefficients, the diagonal of inv(X'X) and the RSS; `names` numbers y."""
-        upper = np.linalg.qr(self.rows.transpose(0, 2, 1), mode="r")
+        upper = np.asarray(np.linalg.qr(self.rows.transpose(0, 2, 1), mode="r"))
         zero = np.argwhere(np.abs(np.einsum("bii->bi", upper[:, :-1, :-1])) < ZERO_PIVOT)
         if len(zero):
             b, column = zero[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bandvar._core.process import Process
 from bandvar._core.sandwich import Sandwich
 from bandvar._core.types import Array
 
@@ -14,7 +15,14 @@ def reached_equations(rows: Array) -> Array:
 
 
 def coefficient_variance(
-    sandwich: Sandwich, scores: Array, equations: Array, rows: Array, path: Array, cumulate: bool
+    sandwich: Sandwich,
+    scores: Array,
+    equations: Array,
+    rows: Array,
+    path: Array,
+    cumulate: bool,
+    process: Process,
+    responses: Array,
 ) -> Array:
     """
     Give the variance of the responses to one impulse that is due to the coefficients.
@@ -34,6 +42,8 @@ def coefficient_variance(
         The response of every series to the impulse, at horizons 0 to H - 1.
     cumulate : bool
         Whether the responses are summed over horizons.
+    process, responses
+        The lag polynomial, and the series that `rows` belong to.
 
     Returns
     -------
@@ -49,11 +59,20 @@ def coefficient_variance(
     )
     covariance = sandwich.cross(shocks, equations[owners])
     rows = np.cumsum(rows, axis=0) if cumulate else rows
-    out = np.zeros((steps, count))
+    out, spread = np.zeros((steps, count)), None
+    if 2 * count > process.p and count * len(dates) > 100 * len(pattern.columns):
+        # With many responses, the sparse recursion is cheaper than their dense rows of Phi.
+        drive = np.zeros((steps, process.p, len(dates)))
+        drive[dates, equations[owners]] = covariance
+        spread = process.run(np.zeros((1, 1, 1)), drive)
+        spread = np.cumsum(spread, axis=0, out=spread) if cumulate else spread
     for h in range(steps):
         used = np.searchsorted(dates, h, side="right")
         weights = rows[h - dates[:used], :, owners[:used]]
-        out[h] = np.einsum("ir,ir->r", covariance[:used, :used] @ weights, weights)
+        if spread is None:
+            out[h] = np.einsum("ir,ir->r", covariance[:used, :used] @ weights, weights)
+        else:
+            out[h] = np.einsum("ri,ir->r", spread[h, responses, :used], weights)
     return out
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bandvar._core.types import Array
-from bandvar._report.figure import name_ticks, panels, plain, whole_ticks
+from bandvar._report.figure import colour_limit, name_ticks, panels, plain, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ def responses(
         if band is not None:
             ax.fill_between(horizons, *band[:, :, i, j], color="C0", alpha=0.2, linewidth=0)
         if limit is not None:
-            ax.axhline(limit[i, j], color="0.4", linestyle="--", linewidth=0.9)
+            ax.axhline(float(limit[i, j]), color="0.4", linestyle="--", linewidth=0.9)
         ax.plot(horizons, values[:, i, j], **{"color": "C0", **(line_style or {})})
         names = plain(impulses[j], 30), plain(series[i], 30)
         arrow = " \N{RIGHTWARDS ARROW}" + ("\n" if len("".join(names)) > 26 else " ")
@@ -55,7 +55,7 @@ def shares(
     bar_style: dict,
 ) -> Figure:
     """Draw one panel of stacked bars for each (series, shares by horizon and shock, shocks)."""
-    fig, axes = panels(len(parts), min(len(parts), 3), (4.2, 2.0), figsize)
+    fig, axes = panels(len(parts), None, (3.8, 2.0), figsize)
     for ax, (name, values, labels) in zip(axes, parts, strict=True):
         steps, tops = np.arange(1, len(values) + 1), values.cumsum(axis=1)
         bars = [
@@ -82,8 +82,9 @@ def connectedness(table: pd.DataFrame, net: pd.Series, total: float) -> Figure:
     """Draw the shares between series, and each one's net contribution."""
     fig, (left, right) = panels(2, figsize=(10, 6), width_ratios=[3, 1])
     values = np.where(np.eye(len(table), dtype=bool), np.nan, table.to_numpy())
-    image = left.imshow(values, cmap="Blues", aspect="auto", vmin=0)
-    fig.colorbar(image, ax=left, label="% of forecast error variance")
+    limit = colour_limit(np.nan_to_num(values))
+    image = left.imshow(values, cmap="Blues", aspect="auto", vmin=0, vmax=limit)
+    fig.colorbar(image, ax=left, extend="max", label="% of forecast error variance")
     left.set(xlabel="Shock", ylabel="Affected series")
     name_ticks(left.xaxis, table.columns, 24)
     right.barh(np.arange(len(net)), net, color=np.where(net > 0, "C3", "C0"))

@@ -77,7 +77,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Array:
 def name_ticks(axis: Any, labels: Sequence[Any] | pd.Index, most: int = 12) -> None:
     """Label an axis of series positions with at most `most` of their names."""
     at = np.arange(0, len(labels), math.ceil(len(labels) / most))
-    names = [plain(labels[i], 20) for i in at]
+    names = [plain(labels[int(i)], 20) for i in at]
     turn = 90 if axis.axis_name == "x" and sum(map(len, names)) > 36 else 0
     axis.set_ticks(at, names, fontsize=8, rotation=turn)
 

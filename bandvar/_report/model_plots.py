@@ -60,6 +60,6 @@ def selection(own: pd.DataFrame, joint: pd.DataFrame, chosen: tuple[int, int]) -
         ax.plot(joint.columns, row, marker="o", markersize=3, label=str(lags))
     ax.set(xlabel="Bandwidth", ylabel="Sum over equations")
     ax.set_title("BIC at a common bandwidth", fontsize=10)
-    ax.legend(title="Lags", fontsize=8, ncols=2, frameon=False)
+    ax.legend(title="Lags", fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     whole_ticks(ax.xaxis)
     return fig

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ def fan(past: pd.DataFrame, mean: pd.DataFrame, widths: dict[float, Array], titl
     for j, ax in enumerate(axes):
         x, seen = time_axis(ax, index), past.iloc[:, j].to_numpy()
         path = np.r_[seen[-1], mean.iloc[:, j]]
-        handles = [
+        handles: list[Any] = [
             *ax.plot(x[:n], seen, color="0.2", linewidth=1),
             *ax.plot(
                 x[n - 1 :], path, color="C0", linewidth=1.6, marker="." if len(mean) < 3 else ""

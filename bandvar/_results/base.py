@@ -378,5 +378,6 @@ class ResultsBase:
             warn(
                 f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}"
                 "), so forecasts diverge with the horizon. If the series are in levels, fit their "
-                "differences or growth rates; otherwise try a smaller model or fit_regularized()."
+                "differences or growth rates. Otherwise the usual cause is neighbours that move "
+                "almost together: use fit_regularized(), or a narrower band."
             )

@@ -60,7 +60,8 @@ class CausalityMixin(InferenceMixin):
         entries = pattern.entries(effects)
         lag, series = pattern.decode(pattern.columns[entries])
         entries = entries[(lag > 0) & np.isin(series, causes)]
-        count, outcome, df = len(entries), (np.nan, np.nan, np.nan), 0
+        count, outcome = len(entries), (np.nan, np.nan, np.nan)
+        df: Any = 0
         if count:
             equations = np.unique(pattern.equation[entries])
             degrees = int(self._df_resid[equations].min())

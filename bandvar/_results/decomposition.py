@@ -77,7 +77,7 @@ class VarianceDecomposition(FEVD):
     def summary(self, series: Any = None) -> None:
         """Print, as statsmodels does, a table of the largest shares for each of up to 16 series."""
         tables = []
-        for name, shares, labels in self._leading(series, self.periods, 7):
+        for name, shares, labels in self._leading(series, self.periods, 5):
             rows = [[str(h), *(f"{x:.4f}" for x in row)] for h, row in enumerate(shares, start=1)]
             headers = ["Steps", *(label_text(label, 20) for label in labels)]
             tables.append(Table(rows, headers, f"FEVD for {label_text(name)}"))

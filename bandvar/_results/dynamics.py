@@ -115,8 +115,8 @@ class DynamicsMixin(DiagnosticsMixin):
     def to_vecm(self) -> dict[str, Array]:
         """Give the error correction form's "Pi" and "Gamma"."""
         coefs = self.coefs
-        gamma = [-coefs[lag:].sum(axis=0) for lag in range(1, self.k_ar)]
-        gamma = np.hstack([np.empty((self.neqs, 0)), *gamma])
+        blocks = [-coefs[lag:].sum(axis=0) for lag in range(1, self.k_ar)]
+        gamma = np.hstack([np.empty((self.neqs, 0)), *blocks])
         return {"Gamma": gamma, "Pi": coefs.sum(axis=0) - np.eye(self.neqs)}
 
     def irf(

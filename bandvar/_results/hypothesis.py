@@ -85,7 +85,8 @@ def group_text(labels: list[Any]) -> str:
     if len(labels) == 1:
         return label_text(labels[0])
     more = f" and {len(labels) - 4:,} more" if len(labels) > 4 else ""
-    return f"[{', '.join(map(label_text, labels[:4]))}{more}]"
+    shown = [label_text(label) for label in labels[:4]]
+    return f"[{('; ' if ',' in ''.join(shown) else ', ').join(shown)}{more}]"
 
 
 def tabled(statistic: float, distribution: Any, signif: float) -> tuple[float, float, float]:

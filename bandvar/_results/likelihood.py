@@ -8,7 +8,7 @@ import numpy as np
 
 from bandvar._results.base import ResultsBase
 
-_INSTEAD = "selection.total_bic or selection.ics, which sum over equations, or bandvar.evaluation"
+_INSTEAD = "model.select_order().total_bic, which sums over equations, or bandvar.evaluation"
 
 
 class LikelihoodMixin(ResultsBase):

@@ -148,4 +148,6 @@ class ResponseErrors(ResponsePaths):
             effect = estimate.long_run(impact)[:, 0]
             return delta.long_run_variance(sandwich, scores, equations, rows[0], effect)[None]
         path = np.array(list(estimate.process.responses(impact[:, 0], self.periods - 1)))
-        return delta.coefficient_variance(sandwich, scores, equations, rows, path, form == "cum")
+        return delta.coefficient_variance(
+            sandwich, scores, equations, rows, path, form == "cum", estimate.process, self._response
+        )

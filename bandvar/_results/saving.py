@@ -121,8 +121,9 @@ class SavingMixin(ResultsBase):
     def __setstate__(self, state: dict[str, Array]) -> None:
         try:
             meta = json.loads(state["meta"].tobytes())
-            version = meta["format_version"] if meta["format"] == FORMAT else None
-            if version <= FORMAT_VERSION:
+            if meta["format"] != FORMAT:
+                raise ValueError(meta["format"])
+            if (version := meta["format_version"]) <= FORMAT_VERSION:
                 return self._restore(meta, Store(state))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{_DAMAGED} ({error!r}). Copy or save it again.") from None

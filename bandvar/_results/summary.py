@@ -88,12 +88,9 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
 
     def _tuning(self) -> list[Table]:
         if self.selection is not None:
-            rules, cells = zip(*self.selection.choices.items(), strict=True)
-            rows = [
-                [name, *map(str, values)]
-                for name, values in zip(("k", "d"), zip(*cells, strict=True), strict=True)
-            ]
-            return [Table(rows, ["Rule", *rules], "What each rule chooses")]
+            choices = self.selection.choices
+            rows = [[x, *(str(cell[j]) for cell in choices.values())] for j, x in enumerate("kd")]
+            return [Table(rows, ["Rule", *choices], "What each rule chooses")]
         if self.method != "taper":
             return []
         cells = [
@@ -155,7 +152,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
 
     def _coefficients(self, entries: Array, alpha: float, title: str, named: bool = False) -> Table:
         frame = self._coef_frame(entries, alpha)
-        most = 18 if named else 30
+        most = 24 if named else 40
         columns = {
             "equation": [label_text(x, most) for x in frame["equation"]],
             "regressor": [
@@ -189,7 +186,10 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
                 )
             notes.append("Standard errors and tests are conditional on k and d.")
         if self._estimate.radius > 1:
-            notes.append("The model is explosive. If the series are in levels, fit differences.")
+            notes.append(
+                "The model is explosive, so forecasts diverge. Fit differences if the series are "
+                "in levels; otherwise use fit_regularized(), or a narrower band."
+            )
         if trained.missing == "drop" and (holes := int(np.isnan(trained.y).sum())):
             notes.append(
                 f"{holes:,} of {trained.y.size:,} values are missing. Each equation uses its own "
