@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,44 +12,69 @@ import pandas as pd
 
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
+from bandvar._data.parse_dates import looks_like_date
 
-_CURES = (
-    (
-        r"[-+]?[1-9]\d{0,2},\d{3}",
-        "pass thousands=',' to read_csv, or decimal=',' if it is a decimal comma",
-    ),
-    (r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?", "pass thousands=',' to read_csv"),
-    (r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?", "pass decimal=',' and thousands='.' to read_csv"),
-    (r"[-+]?\d*,\d+([eE][-+]?\d+)?", "pass decimal=',' to read_csv"),
-    (
-        r"[-+]?\d{1,3}(['\s]\d{3})+([.,]\d*)?",
-        "pass its separators to read_csv as thousands= and decimal=",
-    ),
-    (r".*\d.*", "remove what is not part of the number, as with converters= in read_csv"),
+_EXPONENT = r"([eE][-+]?\d+)?"
+#: Ways to write a number, each with its read_csv options. The first that fits every cell wins.
+_SPELLINGS = (
+    (r"[1-9]\d{0,2},\d{3}", "thousands=',' (or decimal=',' if that is a decimal comma)"),
+    (r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", "thousands=','"),
+    (r"\d*,\d+" + _EXPONENT, "decimal=','"),
+    (r"\d{1,3}(\.\d{3})*(,\d*)?", "decimal=',' and thousands='.'"),
+    (r"\d{1,3}('\d{3})+(\.\d*)?", 'thousands="\'"'),
+    (r"\d{1,3}( \d{3})+(\.\d*)?", "thousands=' '"),
+    (r"\d{1,3}( \d{3})*(,\d*)?", "decimal=',' and thousands=' '"),
 )
 
 
+def is_labelled(data: Any) -> bool:
+    """Tell whether data carry names, as a frame does and an array does not."""
+    if isinstance(data, np.ndarray):
+        return data.dtype.names is not None
+    return isinstance(data, pd.DataFrame | pd.Series | Mapping) or hasattr(data, "to_pandas")
+
+
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
-    """View a frame, a series, a mapping of columns or an array as a frame."""
+    """View a frame, a series, a mapping of columns, another library's table or an array."""
     if isinstance(data, pd.DataFrame):
         return data
-    if isinstance(data, pd.Series | dict):
-        return pd.DataFrame(data)
-    if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
-    values = np.asarray(data)
+    try:
+        if hasattr(data, "to_pandas"):
+            return pd.DataFrame(data.to_pandas())
+        if is_labelled(data):
+            return pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
+        if np.ma.isMaskedArray(data):
+            data = np.ma.filled(data.astype(float), np.nan)
+        values = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            f"{argument} is not a table whose columns all have the same length ({error})."
+        ) from None
     if values.ndim not in (1, 2):
+        path = isinstance(data, str | os.PathLike)
         raise TypeError(
             f"{argument} must be a DataFrame or an array with one row a date and one column a "
             f"series; got {type(data).__name__} with {values.ndim} dimensions."
-            + (" Read a file with pd.read_csv first." if isinstance(data, str) else "")
+            + (" Read a file with pd.read_csv first." if path else "")
         )
     return pd.DataFrame(values, copy=False)
 
 
+def as_rows(data: Any, argument: str, width: int) -> pd.DataFrame:
+    """View new data as a frame; one row may come as a series, a mapping or a flat array."""
+    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+        data = pd.Series(dict(data), dtype=object)
+        return data.to_frame().T.infer_objects()
+    if isinstance(data, pd.Series) and width > 1:
+        return data.to_frame().T.infer_objects()
+    if not is_labelled(data) and (np.ndim(data) == 0 or np.shape(data) == (width,)):
+        data = np.reshape(data, (1, -1))
+    return as_frame(data, argument)
+
+
 def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
     """Copy the cells into floats, a series contiguous; also mark the cells that are not numbers."""
-    if all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes)):
+    if all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in frame.dtypes.unique()):
         return np.array(frame.to_numpy(), dtype=float, order="F"), None
     values = np.empty(frame.shape, order="F")
     bad = np.zeros(frame.shape, dtype=bool)
@@ -55,36 +82,77 @@ def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
         if column.dtype.kind in "fiub":
             values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
             continue
-        cells = column.astype(object).where(column.notna(), np.nan)
-        for t, cell in enumerate(cells.tolist()):
+        for t, (cell, absent) in enumerate(zip(column.tolist(), column.isna(), strict=True)):
             try:
-                values[t, j] = (
-                    float(cell.strip() or "nan") if isinstance(cell, str) else float(cell)
-                )
-            except (TypeError, ValueError):
+                values[t, j] = np.nan if absent else _number(cell)
+            except (TypeError, ValueError, OverflowError):
                 values[t, j], bad[t, j] = np.nan, True
     return values, bad if bad.any() else None
 
 
+def _number(cell: Any) -> float:
+    if isinstance(cell, complex) or (isinstance(cell, str) and "_" in cell):
+        raise ValueError(cell)  # float() would drop the imaginary part or the underscore.
+    if isinstance(cell, str):
+        return float(cell.strip().replace("\N{MINUS SIGN}", "-") or "nan")
+    return float(cell)
+
+
+def read_numbers(frame: pd.DataFrame, names: pd.Index, what: str) -> Array:
+    """Copy the cells into floats, and refuse one that is not a number."""
+    values, bad = read_cells(frame)
+    if bad is not None:
+        raise cell_error(frame, bad, names, what)
+    return values
+
+
+def number_options(cells: list[Any]) -> str | None:
+    """Name the read_csv options under which all these cells are numbers, if there are any."""
+    for shape, options in _SPELLINGS:
+        if cells and all(re.fullmatch(rf"\s*[-+]?{shape}\s*", str(cell)) for cell in cells):
+            return options
+    return None
+
+
 def cell_error(frame: pd.DataFrame, bad: Array, names: pd.Index, what: str) -> ValueError:
     """Describe the first cell that is not a number, and how to read the file so that it is."""
-    t, j = np.argwhere(bad)[0]
-    cell = frame.iat[t, j]
-    text = str(cell).strip()
-    cure = next((cure for shape, cure in _CURES if re.fullmatch(shape, text)), None)
-    if what == "exog column" and bad[:, j].all() and not cure:
-        cure = "code its categories with pd.get_dummies, or with C(...) in BandedVAR.from_formula"
-    cure = cure or f"if it marks a missing value, pass na_values=[{text!r}] to read_csv"
+    rows, columns = np.nonzero(bad)
+    t, j = rows[0], columns[0]
+    cell, name = frame.iat[t, j], names.tolist()[j]
+    cell = cell.item() if isinstance(cell, np.generic) else cell
+    whole_column = bad[:, j].sum() == frame.iloc[:, j].notna().sum() > 2
+    some = np.unique(np.linspace(0, len(rows) - 1, 2000).astype(int))
+    cells = list(dict.fromkeys(str(frame.iat[rows[i], columns[i]]) for i in some))
+    marks = [text for text in cells if not re.search(r"\d", text) or text[0] == "#"]
+    options = number_options([text for text in cells if text not in marks])
+    if whole_column and looks_like_date(cell):
+        cure = f"if that column holds the dates, make it the index with set_index({name!r})"
+    elif whole_column and not number_options([cell]) and not re.match(r"\W*\d", str(cell)):
+        cure = f"remove that column of text with drop(columns=[{name!r}])"
+        if what != "series":
+            cure += ", or code it with pd.get_dummies or with C(...) in BandedVAR.from_formula"
+    elif options or str(cell) in marks:
+        # read_csv leaves a column as text until it knows of both, so both are named at once.
+        cures = [options] if options else []
+        cures += [f"na_values={marks[:8]!r}"] if marks else []
+        cure = f"pass {' and '.join(cures)} to read_csv"
+        cure += ", if that marks a missing value" if marks else ""
+    elif options := number_options([cell]):
+        cure = f"pass {options} to read_csv"
+    else:
+        cure = "remove what is not part of the number, as with converters= in read_csv"
+    others = f" (nor are {len(rows) - 1:,} more cells)" if len(rows) > 1 else ""
     return ValueError(
-        f"The {what} {names.tolist()[j]!r} has the value {cell!r} at {date_text(frame.index[t])}, "
-        f"which is not a number ({bad.sum():,} such cells in all): {cure}."
+        f"The {what} {name!r} has the value {cell!r} at {date_text(frame.index[t])}, which is not "
+        f"a number{others}: {cure}."
     )
 
 
 def check_finite(values: Array, index: pd.Index, names: pd.Index, what: str) -> bool:
     """Refuse an infinity, naming where it is; return whether there is any NaN."""
-    if np.isfinite(values).all():
-        return False
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.sum()):
+            return False
     infinite = np.argwhere(np.isinf(values))
     if len(infinite):
         t, j = infinite[0]

@@ -1,15 +1,9 @@
-"""
-Write labels, dates and samples as JSON values and plain arrays, and read them back.
-
-Nothing here depends on a version of pandas: a frequency is stored by its class and arguments,
-because its string changes between versions.
-"""
+"""The data of a fit, with their labels, calendar and formula, as plain arrays and JSON values."""
 
 from __future__ import annotations
 
-import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,88 +12,9 @@ import pandas as pd
 from bandvar._core.types import Array
 from bandvar._data.calendar import Calendar
 from bandvar._data.formula import Formula
+from bandvar._data.formula_scope import Scope
+from bandvar._data.json_values import read_value, read_zone, write_value, write_zone
 from bandvar._data.sample import Sample
-
-
-def _write_zone(zone: Any) -> Any:
-    if zone is None:
-        return None
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    if name is None and hasattr(zone, "_filename"):  # dateutil keeps only the path of its file.
-        name = zone._filename.rpartition("zoneinfo/")[2]
-    return name or zone.utcoffset(dt.datetime(2000, 1, 1)).total_seconds()
-
-
-def _read_zone(zone: Any) -> Any:
-    return dt.timezone(dt.timedelta(seconds=zone)) if isinstance(zone, float) else zone
-
-
-def write_value(value: Any) -> Any:
-    """Write one label, constant or frequency."""
-    if isinstance(value, np.datetime64):
-        value = pd.Timestamp(value)
-    elif isinstance(value, np.generic):
-        value = value.item()
-    if value is pd.NaT or value is pd.NA:
-        return None
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, list | tuple):
-        items = [write_value(item) for item in value]
-        return items if isinstance(value, list) else {"tuple": items}
-    if isinstance(value, pd.offsets.BaseOffset):
-        given = {key: write_value(x) for key, x in value.kwds.items() if key != "calendar"}
-        return {"offset": [type(value).__name__, value.n, value.normalize, given]}
-    if isinstance(value, dt.datetime):
-        return {"timestamp": [value.isoformat(), _write_zone(value.tzinfo)]}
-    if isinstance(value, dt.date | dt.time):
-        return {type(value).__name__: value.isoformat()}
-    if isinstance(value, dt.timedelta):
-        return {"timedelta": pd.Timedelta(value).value}
-    if isinstance(value, pd.Period):
-        return {"period": [value.ordinal, write_value(value.freq)]}
-    if isinstance(value, pd.Interval):
-        return {"interval": [write_value(value.left), write_value(value.right), value.closed]}
-    if isinstance(value, Decimal):
-        return {"decimal": str(value)}
-    raise TypeError(
-        f"The label {value!r}, a {type(value).__name__}, cannot be saved. Use text, numbers or "
-        "dates as labels, as with df.rename(columns=str)."
-    )
-
-
-def _read_offset(name: str, n: int, normalize: bool, given: dict[str, Any]) -> Any:
-    kind = getattr(pd.offsets, name)
-    if not issubclass(kind, pd.offsets.BaseOffset):
-        raise ValueError(f"{name} is no frequency.")
-    return kind(n, normalize, **{key: read_value(x) for key, x in given.items()})
-
-
-def _read_timestamp(text: str, zone: Any) -> pd.Timestamp:
-    return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(_read_zone(zone))
-
-
-_READERS: dict[str, Any] = {
-    "tuple": lambda items: tuple(read_value(items)),
-    "offset": lambda parts: _read_offset(*parts),
-    "timestamp": lambda parts: _read_timestamp(*parts),
-    "date": dt.date.fromisoformat,
-    "time": dt.time.fromisoformat,
-    "timedelta": pd.Timedelta,
-    "period": lambda parts: pd.Period(ordinal=parts[0], freq=read_value(parts[1])),
-    "interval": lambda parts: pd.Interval(*read_value(parts)),
-    "decimal": Decimal,
-}
-
-
-def read_value(value: Any) -> Any:
-    """Undo `write_value`."""
-    if isinstance(value, list):
-        return [read_value(item) for item in value]
-    if isinstance(value, dict):
-        ((kind, content),) = value.items()
-        return _READERS[kind](content)
-    return value
 
 
 @dataclass
@@ -135,8 +50,9 @@ class Store:
             out.update(kind="period", freq=write_value(index.freq))
             return {**out, "values": self.put(index.asi8)}
         if isinstance(index, pd.DatetimeIndex):
-            out.update(kind="datetime", freq=write_value(index.freq), zone=_write_zone(index.tz))
-            return {**out, "values": self.put(index.values)}
+            naive = index if index.tz is None else index.tz_convert(None)
+            out.update(kind="datetime", freq=write_value(index.freq), zone=write_zone(index.tz))
+            return {**out, "values": self.put(naive.to_numpy())}
         if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
             return {**out, "kind": "array", "values": self.put(index.to_numpy())}
         plain = isinstance(index.dtype, np.dtype)
@@ -158,8 +74,9 @@ class Store:
         elif kind == "datetime":
             index = pd.DatetimeIndex(self.get(values))
             if saved["zone"] is not None:
-                index = index.tz_localize("UTC").tz_convert(_read_zone(saved["zone"]))
-            index = pd.DatetimeIndex(index, freq=read_value(saved["freq"]))
+                index = index.tz_localize("UTC").tz_convert(read_zone(saved["zone"]))
+            with suppress(ValueError):  # Versions of pandas differ on a day in summer time.
+                index = pd.DatetimeIndex(index, freq=read_value(saved["freq"]))
         elif kind == "array":
             index = pd.Index(self.get(values))
         else:
@@ -201,22 +118,32 @@ class Store:
         )
 
     def _write_formula(self, formula: Formula) -> dict[str, Any]:
-        columns = [
-            pd.Index(column.array, dtype=column.dtype, name=label, tupleize_cols=False)
-            for label, column in formula.data.items()
-        ]
+        moved = formula.recent is not formula.data
         return {
             "text": formula.text,
-            "index": self.write_index(formula.data.index),
-            "columns": [self.write_index(column) for column in columns],
-            "trained": formula.trained,
-            "constants": {name: write_value(x) for name, x in formula.constants.items()},
-            "imports": formula.imports,
+            **self._write_frame(formula.data),
+            "recent": self._write_frame(formula.recent) if moved else None,
+            "constants": {name: write_value(x) for name, x in formula.scope.constants.items()},
+            "imports": formula.scope.imports,
         }
 
     def _read_formula(self, saved: dict[str, Any]) -> Formula:
-        index, columns = self.read_index(saved["index"]), map(self.read_index, saved["columns"])
-        data = pd.DataFrame({x.name: pd.Series(x) for x in columns}, pd.RangeIndex(len(index)))
+        data = self._read_frame(saved)
+        recent = self._read_frame(saved["recent"]) if saved.get("recent") else data
         constants = {name: read_value(x) for name, x in saved["constants"].items()}
-        parts = data.set_axis(index), saved["trained"], constants, saved["imports"]
-        return Formula(saved["text"], *parts)
+        return Formula(saved["text"], data, recent, Scope(constants, saved["imports"]))
+
+    def _write_frame(self, frame: pd.DataFrame) -> dict[str, Any]:
+        columns = [
+            pd.Index(column.array, dtype=column.dtype, name=label, tupleize_cols=False)
+            for label, column in frame.items()
+        ]
+        return {
+            "index": self.write_index(frame.index),
+            "columns": [self.write_index(column) for column in columns],
+        }
+
+    def _read_frame(self, saved: dict[str, Any]) -> pd.DataFrame:
+        index, columns = self.read_index(saved["index"]), map(self.read_index, saved["columns"])
+        series = {column.name: pd.Series(column, dtype=column.dtype) for column in columns}
+        return pd.DataFrame(series, pd.RangeIndex(len(index))).set_axis(index)

@@ -10,17 +10,18 @@ import pandas as pd
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
 from bandvar._data.calendar import Calendar
-from bandvar._data.cells import as_frame, cell_error, check_finite, read_cells
+from bandvar._data.cells import as_frame, as_rows, check_finite, is_labelled, read_numbers
+from bandvar._data.clock import is_plain
 from bandvar._data.frequency import is_weekdays
 from bandvar._data.labels import date_text
 from bandvar._data.parse_dates import parse_index
+from bandvar._data.spacing import LONGEST_HOLIDAY
 
 
 def exog_frame(exog: Any, argument: str, names: list[str] | None) -> pd.DataFrame:
     """Return exogenous data as floats under text names; `names` are those of a fitted model."""
-    frame = as_frame(exog, argument)
-    unnamed = isinstance(frame.columns, pd.RangeIndex) and not isinstance(exog, pd.DataFrame)
-    labels = [f"exog{j}" if unnamed else str(label) for j, label in enumerate(frame.columns)]
+    frame = _named(as_frame(exog, argument), exog)
+    labels, unnamed = [str(label) for label in frame.columns], is_unnamed(frame)
     if len(set(labels)) < len(labels):
         raise ValueError(f"{argument} has repeated column names: {listing(labels)}. Rename them.")
     if names is not None:
@@ -31,24 +32,37 @@ def exog_frame(exog: Any, argument: str, names: list[str] | None) -> pd.DataFram
                 f"{argument} needs the columns {listing(names)}; got {listing(labels)}."
             )
         labels = names
-    values, bad = read_cells(frame)
-    if bad is not None:
-        raise cell_error(frame, bad, pd.Index(labels), "exog column")
+    values = read_numbers(frame, pd.Index(labels), "exog column")
     check_finite(values, frame.index, pd.Index(labels), "exog column")
     return pd.DataFrame(values, index=frame.index, columns=labels)
 
 
-def is_plain(index: pd.Index) -> bool:
-    """Tell whether row labels merely count the rows from 0."""
-    return index.dtype.kind == "i" and index.equals(pd.RangeIndex(len(index)))
+def exog_rows(exog: Any, argument: str, width: int, names: list[Any]) -> pd.DataFrame:
+    """View new exog of `width` columns as a frame. A series labelled by `names` is one row."""
+    if isinstance(exog, pd.Series):
+        row = exog.index.dtype.kind == "O" and set(names) <= set(exog.index)
+        if row:
+            return as_rows(exog, argument, 2)
+        width = 1
+    return _named(as_rows(exog, argument, width), exog)
 
 
-def rows_by_date(
-    index: pd.Index, calendar: Calendar, wanted: pd.Index, argument: str
-) -> Array | None:
-    """Find each wanted date among the labels, -1 if absent; None if they are not such dates."""
-    known = np.flatnonzero(pd.notna(index.to_numpy()))
-    labels = parse_index(index[known])
+def _named(frame: pd.DataFrame, given: Any) -> pd.DataFrame:
+    """Name the columns exog0, exog1 and so on, if the data that were `given` have no names."""
+    if is_labelled(given) and not (isinstance(given, pd.Series) and given.name is None):
+        return frame
+    return frame.set_axis([f"exog{j}" for j in range(frame.shape[1])], axis=1)
+
+
+def is_unnamed(frame: pd.DataFrame) -> bool:
+    """Tell whether exogenous columns came without names."""
+    return all(label == f"exog{j}" for j, label in enumerate(frame.columns))
+
+
+def dated_rows(index: pd.Index, calendar: Calendar, argument: str) -> tuple[pd.Index, Array] | None:
+    """Give the labels in the calendar's type, and their rows; None if they are not such dates."""
+    rows = np.flatnonzero(pd.notna(index.to_numpy()))
+    labels = parse_index(index[rows]) if rows.size else None
     labels = None if labels is None else calendar.conform(labels)
     if labels is None:
         return None
@@ -57,13 +71,25 @@ def rows_by_date(
             f"{argument} has more than one row for {date_text(labels[labels.duplicated()][0])}. "
             "Give it one row for each date of the series."
         )
-    found = calendar.match(labels, wanted)
-    return np.where(found < 0, -1, known[found])
+    return labels, rows
+
+
+def rows_by_date(
+    index: pd.Index, calendar: Calendar, wanted: pd.Index, argument: str
+) -> Array | None:
+    """Find each wanted date among the labels, -1 if absent; None if they are not such dates."""
+    if calendar.step is None and index.is_unique and not is_plain(index):
+        found = index.get_indexer(wanted)
+        return found if found.max() >= 0 else None
+    if (dated := dated_rows(index, calendar, argument)) is None:
+        return None
+    found = calendar.match(dated[0], wanted)
+    return np.where(found < 0, -1, dated[1][found])
 
 
 def take_rows(values: Array, rows: Array) -> Array:
     """Take rows, with NaN where the position is -1."""
-    out = np.asfortranarray(values[rows])
+    out = values.T.take(rows, axis=1).T
     out[rows < 0] = np.nan
     return out
 
@@ -72,26 +98,42 @@ def align(
     exog: pd.DataFrame, labels: pd.Index, calendar: Calendar, source: Array, gaps_allowed: bool
 ) -> Array:
     """Give exog's values on the calendar, whose dates came from rows `source` of `labels`."""
-    rows = None
-    if not exog.index.equals(labels) and not (is_plain(exog.index) and len(exog) == len(labels)):
-        rows = rows_by_date(exog.index, calendar, calendar.index, "exog")
+    return take_rows(
+        exog.to_numpy(), aligned_rows(exog.index, labels, calendar, source, gaps_allowed)
+    )
+
+
+def aligned_rows(
+    index: pd.Index, labels: pd.Index, calendar: Calendar, source: Array, gaps_allowed: bool
+) -> Array:
+    """Find the row of exog, whose labels are `index`, for each date; -1 if it has none."""
+    rows, dates = None, calendar.index
+    if not index.equals(labels) and not (is_plain(index) and len(index) == len(labels)):
+        rows = rows_by_date(index, calendar, dates, "exog")
     if rows is None:
-        if len(exog) != len(labels):
+        if len(index) != len(labels):
             raise ValueError(
-                f"exog has {len(exog)} rows and the series have {len(labels)}. Give it one row for "
-                "each date, or give both an index of dates, by which they are aligned."
+                f"exog has {len(index)} rows and the series have {len(labels)}. Give it one row "
+                "for each date, or give both an index of dates, by which they are aligned."
             )
         rows = source
     absent = (rows < 0) & (source >= 0)
-    if absent.any() and (absent.mean() > 0.5 or not gaps_allowed):
-        index = calendar.index
+    mostly = absent.mean() > 0.5
+    if mostly or (absent[1:].any() and not gaps_allowed):  # The first date is only ever a lag.
         raise ValueError(
             f"exog has no row for {absent.sum():,} of the dates, first "
-            f"{date_text(index[absent][0])}. "
-            f"It must cover {date_text(index[0])} to {date_text(index[-1])}: extend it, or cut the "
-            "series to its dates."
+            f"{date_text(dates[absent][0])}. It must cover {date_text(dates[0])} to "
+            f"{date_text(dates[-1])}: extend it, or cut the series to its dates."
+            + ("" if mostly else ' With missing="drop" those dates are left out.')
         )
-    return take_rows(exog.to_numpy(), rows)
+    return rows
+
+
+def rows_for(dates: pd.Index, of: str = "") -> str:
+    """Say how many rows a forecast needs, and for which dates."""
+    if len(dates) == 1:
+        return f"1 row{of}, for {date_text(dates[0])}"
+    return f"{len(dates)} rows{of}, for {date_text(dates[0])} to {date_text(dates[-1])}"
 
 
 def future_rows(
@@ -99,7 +141,7 @@ def future_rows(
 ) -> tuple[Array, pd.Index]:
     """Pick the rows of future exogenous data for a forecast, and give the forecast's dates."""
     wanted = calendar.future(steps)
-    need = f"{steps} rows, for {date_text(wanted[0])} to {date_text(wanted[-1])}"
+    need = rows_for(wanted)
     rows = None
     if not (is_plain(index) and len(index) == steps):
         rows = rows_by_date(index, calendar, wanted, argument)
@@ -108,11 +150,11 @@ def future_rows(
             raise ValueError(f"{argument} has {len(index)} rows, but the forecast needs {need}.")
         return np.arange(steps), wanted
     if rows.min() < 0 and is_weekdays(calendar.step):  # Its absent weekdays are holidays.
-        longer = calendar.future(2 * steps + 4)
+        longer = calendar.future(2 * steps + LONGEST_HOLIDAY)
         found = rows_by_date(index, calendar, longer, argument)
         assert found is not None
         at = np.flatnonzero(found >= 0)[:steps]
-        if len(at) == steps and np.diff(np.r_[-1, at]).max() <= 5:
+        if len(at) == steps and np.diff(np.r_[-1, at]).max() <= LONGEST_HOLIDAY + 1:
             return found[at], longer[at]
     if rows.min() < 0:
         raise ValueError(

@@ -20,6 +20,8 @@ def date_text(date: Any) -> str:
         and date.tz_localize(None) == date.tz_localize(None).normalize()
     ):
         return date.strftime("%Y-%m-%d")
+    if isinstance(date, float | np.floating):
+        return f"{date:.10g}"
     return str(date)
 
 
@@ -47,6 +49,24 @@ def locate(names: pd.Index, key: Any, argument: str) -> Array:
     if not found:
         raise ValueError(f"{argument} is empty. Name at least one series.")
     return np.array(list(dict.fromkeys(found)))
+
+
+def pick_columns(frame: pd.DataFrame, names: pd.Index, argument: str) -> pd.DataFrame:
+    """Take the columns `names`, in that order, from a frame that may have others too."""
+    if frame.columns.equals(names):
+        return frame
+    flat, wanted = frame.columns.to_flat_index(), names.to_flat_index()
+    present = wanted.isin(flat)
+    if not present.all():
+        raise ValueError(
+            f"{argument} lacks the series {listing(names[~present])}. A frame is matched by "
+            "column name; pass an array to match by position."
+        )
+    used = np.flatnonzero(flat.isin(wanted))
+    if not flat[used].is_unique:
+        twice = flat[used][flat[used].duplicated()]
+        raise ValueError(f"{argument} has more than one column named {listing(twice)}.")
+    return frame.iloc[:, used[flat[used].get_indexer(wanted)]]
 
 
 def _numbered(names: pd.Index) -> bool:

@@ -14,8 +14,9 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from bandvar._base.checks import one_of
 from bandvar._core.terms import TRENDS
 from bandvar._core.types import Array
+from bandvar._data.cells import as_frame, is_labelled
 from bandvar._data.formula import Formula
-from bandvar._data.sample import Sample, read_sample
+from bandvar._data.sample import Sample, read_sample, with_dates
 
 Model = TypeVar("Model", bound="ModelBase")
 
@@ -67,13 +68,18 @@ class ModelBase(VAR):
         """
         if not isinstance(formula, str):
             raise TypeError(f"formula must be text, such as 'A + B ~ oil'; got {formula!r}.")
-        data = pd.DataFrame(data)
+        if not is_labelled(data):
+            raise TypeError(
+                f"data must be a DataFrame with the formula's columns; got {type(data).__name__}."
+            )
+        data = as_frame(data, "data")
         if dates is not None:
-            data = data.set_axis(pd.Index(dates))
+            data = with_dates(data, dates)
         if subset is not None:
             data = data.loc[subset]
-        parsed = Formula.read(formula, data, patsy.EvalEnvironment.capture(eval_env, reference=1))
-        sample = read_sample(parsed.endog(data), parsed.exog(data), None, freq, missing)
+        env = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        parsed, rows = Formula.read(formula, data, env, freq)
+        sample = read_sample(parsed.endog(rows), parsed.exog(rows), None, freq, missing)
         return cls._of(replace(sample, formula=parsed))
 
     @classmethod

@@ -117,7 +117,7 @@ class ForecastingMixin(InferenceMixin):
         sample = self._sample if exog is None else with_exog(self._sample, exog)
         calendar, n, d = sample.calendar, len(sample.y), self.k_ar
         first = 0 if start is None else calendar.row(start, "start")
-        last = max(n - 1, first) if end is None else calendar.row(end, "end")
+        last = max(n - 1, first) if end is None else calendar.row(end, "end", last=True)
         if not 0 <= first <= last:
             raise ValueError(
                 f"start must not lie before the sample ({date_text(sample.index[0])}) or after "
@@ -125,7 +125,7 @@ class ForecastingMixin(InferenceMixin):
             )
         if dynamic is None or isinstance(dynamic, bool | np.bool_):
             origin = first if dynamic else n
-        elif isinstance(dynamic, numbers.Integral):
+        elif isinstance(dynamic, numbers.Integral) and not calendar.is_year(dynamic):
             origin = first + int(dynamic)
         else:
             origin = calendar.row(dynamic, "dynamic")

@@ -1,0 +1,87 @@
+"""Refuse series that no model can be fitted to, and gaps that the user did not ask for."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bandvar._base.checks import listing
+from bandvar._base.warn import warn
+from bandvar._core.types import Array
+from bandvar._data.labels import date_text
+
+
+def without_empty_edges(values: Array, names: pd.Index) -> tuple[Array, pd.Index]:
+    """Drop wholly empty columns at either side, such as a trailing separator makes."""
+    if not np.isnan(values[:, [0, -1]]).all(axis=0).any():
+        return values, names
+    filled = np.flatnonzero(~np.isnan(values).all(axis=0))
+    edges = slice(filled[0], filled[-1] + 1) if filled.size else slice(None)
+    return values[:, edges], names[edges]
+
+
+def check_series(y: Array, names: pd.Index) -> None:
+    """Refuse series that are empty, constant or copies of another."""
+    if len(y) <= 2:  # The fit refuses these, and says how many dates it needs.
+        return
+    top, bottom = np.fmax.reduce(y, axis=0), np.fmin.reduce(y, axis=0)
+    flat = np.flatnonzero(~(top - bottom > 1e-15 * np.abs(top)))
+    if flat.size:
+        few = flat[(~np.isnan(y[:, flat])).sum(axis=0) < 3]
+        problem = "have too few dates to fit" if few.size else "are constant, so cannot be modelled"
+        named = names[few if few.size else flat]
+        cure = repr(named.tolist()) if len(named) <= 6 else "[...]"
+        raise ValueError(
+            f"These series {problem}: {listing(named)}. Remove them with df.drop(columns={cure})."
+        )
+    _check_copies(y, names, np.maximum(np.abs(top), np.abs(bottom)))
+    _check_thousands(y, names, top, bottom)
+
+
+def _check_copies(y: Array, names: pd.Index, size: Array) -> None:
+    # Equal series have equal sums under any weights, so only ties need a closer look.
+    weights = np.cos(np.arange(len(y)))
+    keys = np.einsum("tj,t->j", y, weights)
+    for j in np.flatnonzero(np.isnan(keys)):
+        keys[j] = np.nansum(y[:, j] * weights)
+    order = np.argsort(keys)
+    tied = np.flatnonzero(np.diff(keys[order]) <= 1e-13 * size[order[1:]])
+    seen: dict[bytes, int] = {}
+    for j in np.union1d(order[tied], order[tied + 1]):
+        i = seen.setdefault(np.where(np.isnan(y[:, j]), np.inf, y[:, j] + 0.0).tobytes(), j)
+        if i != j:
+            first, second = names[[i, j]].tolist()
+            raise ValueError(
+                f"The series {first!r} and {second!r} are duplicates: they are equal on every "
+                f"date. Remove one with df.drop(columns=[{second!r}])."
+            )
+
+
+def _check_thousands(y: Array, names: pd.Index, top: Array, bottom: Array) -> None:
+    """Warn of counts such as 987 and 1.012, whose thousands mark was read as a decimal point."""
+    for j in np.flatnonzero((bottom >= 1) & (bottom < 2) & (top > 500) & (top < 1000)):
+        cells = y[~np.isnan(y[:, j]), j]
+        small, large = 1000 * cells[cells < 50], cells[cells >= 50]
+        if not (large % 1).any() and (cells % 1).any() and np.allclose(small, small.round(), 0):
+            warn(
+                f"The series {listing(names[[j]])} mixes whole numbers such as {top[j]:g} with "
+                f"values such as {bottom[j]:.3f}. If the point marks thousands, pass "
+                "thousands='.' and decimal=',' to read_csv."
+            )
+            return
+
+
+def refuse_gaps(values: Array, index: pd.Index, names: pd.Index, what: str) -> None:
+    """Name the first missing value, if there is any."""
+    holes = np.isnan(values)
+    if not holes.any():
+        return
+    t = int(holes.any(axis=1).argmax())
+    where = f"The {what} {listing(names[holes[t]][:1])} is missing (NaN) at {date_text(index[t])}"
+    if what == "series" and holes[t].all() and len(names) > 1:
+        where += ", as is every other: that date is absent or empty"
+    raise ValueError(
+        f"{where}. That is the first gap; {holes.sum():,} of {holes.size:,} values are missing. "
+        'Pass missing="drop" to BandedVAR, so that each equation leaves out only the dates that it '
+        "cannot use, or fill the gaps."
+    )
