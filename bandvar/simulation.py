@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bandvar._base.checks import one_of, positive, whole
+from bandvar._base.checks import generator, one_of, positive, whole
 from bandvar._core.spectral_norm import banded_spectral_norm
 from bandvar._core.types import Array
 
@@ -69,12 +69,12 @@ def random_coefs(
     if bandwidth >= p:
         raise ValueError(f"bandwidth must be at most p - 1 = {p - 1}; got {bandwidth}.")
     setting = one_of(setting, "setting", ("i", "ii"))
-    generator = _generator(rng)
-    total = generator.uniform(0.3, 1.0) if norm is None else positive(norm, "norm")
+    rng = generator(rng)
+    total = rng.uniform(0.3, 1.0) if norm is None else positive(norm, "norm")
 
     matrices = []
     for _ in range(lags):
-        matrix = _unscaled(p, bandwidth, setting, generator)
+        matrix = _unscaled(p, bandwidth, setting, rng)
         matrix.data *= total / lags / banded_spectral_norm(matrix, bandwidth)
         matrices.append(matrix)
     return matrices
@@ -166,7 +166,7 @@ def simulate(
             f"shock_factor must have a row for each of the {p} series; got shape {factor.shape}."
         )
     width = p if factor is None else factor.shape[1]
-    shocks = _shocks(one_of(errors, "errors", _ERRORS), width, _generator(rng))
+    shocks = _shocks(one_of(errors, "errors", _ERRORS), width, generator(rng))
 
     data = np.empty((nobs, p))
     recent = [np.zeros(p)] * len(matrices)
@@ -184,15 +184,6 @@ def simulate(
             if date >= 0:
                 data[date] = value
     return data
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be a whole number of 0 or more, a numpy Generator or None; got {rng!r}."
-        ) from None
 
 
 def _unscaled(p: int, bandwidth: int, setting: str, rng: np.random.Generator) -> sparse.csr_array:

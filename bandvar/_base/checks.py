@@ -61,4 +61,9 @@ def generator(rng: Any, seed: Any = None) -> np.random.Generator:
     rng = seed if rng is None else rng
     if isinstance(rng, np.random.RandomState):
         rng = rng.randint(2**31 - 1, size=4)
-    return np.random.default_rng(rng)
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be a whole number of 0 or more, a numpy Generator or None; got {rng!r}."
+        ) from None
