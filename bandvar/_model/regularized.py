@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -90,7 +91,7 @@ def _read_penalties(penalties: Mapping[str, float] | None) -> dict[str, float]:
     given = {}
     for name, value in (penalties or {}).items():
         name = one_of(name, "A key of penalties", taper.PENALTY_NAMES)
-        if isinstance(value, str) or np.ndim(value) or not 0 <= value < np.inf:
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
             raise ValueError(f"penalties[{name!r}] must be a number, 0 or more; got {value!r}.")
         given[name] = float(value)
     return given
