@@ -88,6 +88,8 @@ def test_frobenius_risk_equals_the_formula_on_equal_blocks(lag):
     gain /= np.outer(y.var(axis=0), y.var(axis=0))
     expected = [np.trace(gain) - band(gain, r).sum() for r in range(10)]
     assert_allclose(selectors.frobenius_risk(products_of(y, lag), 9), expected, atol=1e-9)
+    rescaled = products_of(y * np.logspace(-100, 100, 70), lag)
+    assert_allclose(selectors.frobenius_risk(rescaled, 9), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("gaps", [0, 0.3])

@@ -29,16 +29,19 @@ def frobenius_risk(products: Products, limit: int) -> Array:
     edges = np.linspace(0, products.dates, min(BLOCKS, products.dates) + 1).round().astype(int)
     spans = [range(start, stop) for start, stop in pairwise(edges)]
     variance = products.series.variance
-    weight, gain = 1 / np.where(variance > 0, variance, np.inf), np.zeros(limit + 1)
+    unit, gain = 1 / np.sqrt(np.where(variance > 0, variance, np.inf)), np.zeros(limit + 1)
     for rows, columns in tiles(products.p, limit):
         distance = distances(rows, columns).ravel()
-        gains = _gains(products, rows, columns, spans) * weight[rows, None] * weight[columns]
+        gains = _gains(products, rows, columns, spans, unit)
         gain += np.bincount(distance, gains.ravel(), limit + 1)[: limit + 1]
     return gain[0] - np.cumsum(gain)
 
 
-def _gains(products: Products, rows: slice, columns: slice, spans: list[range]) -> Array:
+def _gains(
+    products: Products, rows: slice, columns: slice, spans: list[range], unit: Array
+) -> Array:
     sums = np.array([products.sums(rows, columns, span) for span in spans])
+    sums *= unit[rows, None] * unit[columns]
     counts = np.array([np.atleast_2d(products.counts(rows, columns, span)) for span in spans])
     total, count = sums.sum(axis=0), counts.sum(axis=0)
     sums -= counts * (total / np.maximum(count, 1))
