@@ -24,16 +24,22 @@ class CollinearError(ValueError):
     """
 
 
-def cholesky(grams: Array) -> tuple[Array, Array]:
-    """Factor a batch of Gram matrices; return the lower factors and which to distrust."""
+def lower_factors(grams: Array) -> Array:
+    """Factor a batch of Gram matrices, with zeros for one that is not positive definite."""
     try:
-        lower = np.linalg.cholesky(grams)
+        return np.linalg.cholesky(grams)
     except np.linalg.LinAlgError:
         lower = np.zeros_like(grams)
         for gram, out in zip(grams, lower, strict=True):
             with contextlib.suppress(np.linalg.LinAlgError):
                 out[:] = np.linalg.cholesky(gram)
-    return lower, ~(np.einsum("bii->bi", lower).min(axis=1) >= WEAK_PIVOT)
+        return lower
+
+
+def cholesky(grams: Array) -> tuple[Array, Array]:
+    """Give `lower_factors`, and which of them to distrust."""
+    lower = lower_factors(grams)
+    return lower, ~(lower.diagonal(0, 1, 2).min(axis=1) >= WEAK_PIVOT)
 
 
 def nested_rss(last: Array) -> Array:

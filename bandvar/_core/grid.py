@@ -2,7 +2,8 @@
 The residual sums of squares of every equation at every (bandwidth, lags).
 
 With an equation's regressors ordered by ring and its response last, the last row of one
-Cholesky factor gives the RSS of every bandwidth. Neighbouring equations share one Gram matrix.
+Cholesky factor gives the RSS of every bandwidth. This module cuts the equations into blocks;
+`grid_complete` and `grid_gaps` do the arithmetic.
 """
 
 from __future__ import annotations
@@ -14,12 +15,12 @@ from functools import lru_cache
 import numpy as np
 
 from bandvar._core.band import band_width, ring_offsets, widest
-from bandvar._core.factor import cholesky, nested_rss, nested_rss_by_qr
+from bandvar._core.grid_complete import BandedGram
 from bandvar._core.grid_gaps import chained_log_rss
 from bandvar._core.terms import Basis, Lagged
 from bandvar._core.types import Array, Mapper, serial
 
-_BATCH_DOUBLES = 2**16  # One batch of Gram matrices stays in the processor's cache.
+_BLOCK_DOUBLES = 2**17  # The lagged series of one block stay in the processor's cache.
 _TASK_WORK = 2**22  # Gram entries a task: enough to dwarf the cost of handing it to a worker.
 
 
@@ -106,7 +107,7 @@ def rss_grid(
     """
     lags = np.asarray(lags)
     (n, p), held = y.shape, int(lags[-1])
-    dates = ~np.isnan(z[held:]).any(axis=1)
+    dates = np.asarray(~np.isnan(z[held:]).any(axis=1))
     terms = z[held:] if dates.all() else np.where(dates[:, None], z[held:], z[held:][dates][0])
     basis = Basis.of(terms, None if weights is None else weights[held:])
     limits = [
@@ -114,7 +115,7 @@ def rss_grid(
     ]
     reach = max(limits[0], 0)
     work = sum(int(widest(p, k, d, 1)) ** 2 for k, d in zip(limits, lags, strict=True))
-    block = max(2 * reach, 64)
+    block = 2 * max(_BLOCK_DOUBLES // (2 * n * (held + 1)), 2 * reach, 32)
     size = block * int(np.clip(_TASK_WORK // (block * (work + n)), 1, 32))
     starts = range(0, p, size)
     tasks = (
@@ -170,12 +171,10 @@ def _block(y: Array, plan: _Plan, first: int, start: int, stop: int) -> tuple[Ar
     shape = (len(plan.lags), plan.max_bandwidth + 1, len(own))
     log_rss, rows = np.full(shape, np.nan), None
     if lagged.observed is None and plan.dates.all():
-        gram = lagged.rows @ lagged.rows.T
+        gram = BandedGram(lagged.rows, stride, max(plan.limits[0], 0), start - first, len(own))
         for cells, d, k in zip(log_rss, plan.lags, plan.limits, strict=True):
             if k >= 0:
-                layout = _layout(start - first, stop - first, y.shape[1], k, int(d), stride)
-                rss = _complete_rss(lagged.rows, gram, layout, stride, first)
-                cells[: k + 1] = np.log(rss[:, d :: 2 * d]).T
+                cells[: k + 1] = np.log(gram.rss(k, int(d), first))
     else:
         rows, before = np.zeros(shape, dtype=np.int32), None
         for cells, used, d, k in zip(log_rss, rows, plan.lags, plan.limits, strict=True):
@@ -198,41 +197,3 @@ def _layout(start: int, stop: int, count: int, bandwidth: int, lags: int, stride
     inside = (series >= 0) & (series < count)
     rows = np.where(inside, series * stride + np.arange(1, lags + 1), count * stride)
     return np.hstack([rows.reshape(len(own), -1), own * stride])
-
-
-def _complete_rss(rows: Array, gram: Array, layout: Array, stride: int, first: int) -> Array:
-    """Give each equation's RSS on its first 0, 1, 2, ... regressors."""
-    count, size = layout.shape
-    real = layout < len(rows) - 1
-    rss, alone = np.empty((count, size)), np.ones(count, dtype=bool)
-    batch = _BATCH_DOUBLES // size**2
-    if batch > 1:
-        # Away from the edges, an equation's Gram entries are its neighbour's, moved down the
-        # diagonal. One list of positions then serves all.
-        step, flat = stride * (len(gram) + 1), gram.ravel()
-        inner, places = real.all(axis=1), None
-        for a in range(0, count, batch):
-            part = slice(a, a + batch)
-            index = layout[part]
-            if inner[part].all():
-                origin = int(index[0].min()) // stride
-                if places is None:
-                    one = index[0][:, None] * len(gram) + index[0] - origin * step
-                    places = one + step * np.arange(len(index))[:, None, None]
-                grams = flat[origin * step :].take(places[: len(index)], mode="clip")
-            else:
-                grams = flat.take((index * len(gram))[:, :, None] + index[:, None, :], mode="clip")
-                np.einsum("bii->bi", grams)[~real[part]] = 1.0
-            lower, alone[part] = cholesky(grams)
-            rss[part] = lower[:, -1]
-        rss = nested_rss(np.where(alone[:, None], 1.0, rss))
-    for i in np.flatnonzero(alone):
-        index, weak = layout[i, real[i]], True
-        if batch <= 1:
-            lower, (weak,) = cholesky(gram.take(index, axis=0).take(index, axis=1)[None])
-            found = nested_rss(lower[0, -1])
-        if weak:
-            series = first + index // stride
-            found = nested_rss_by_qr(rows[index], series, int(series[-1]))
-        rss[i] = found[np.cumsum(real[i]) - real[i]]
-    return rss
