@@ -2,7 +2,7 @@
 Print the forecast accuracy, interval coverage and speed of fit_regularized().
 
     python benchmarks/accuracy.py DATA
-    python benchmarks/accuracy.py DATA --only panels
+    python benchmarks/accuracy.py DATA --only panels --share 0.5
 
 DATA holds panels/NAME.csv, with dates in the first column, and for a panel of places
 coords/NAME.csv, with the columns series, lat and lon.
@@ -87,7 +87,7 @@ def show(title, table):
     print(f"\n{title}\n{text}", flush=True)
 
 
-def score_panel(file):
+def score_panel(file, share):
     """Return one panel's scores and coverage, each models by horizons, and its seconds."""
     data = pd.read_csv(file, index_col=0, parse_dates=True)
     models = {"paper's rule": lambda model: model.fit(LAGS, ic="bic"), "taper": taper}
@@ -96,7 +96,7 @@ def score_panel(file):
         places = pd.read_csv(coords, dtype={"series": str}).set_index("series")
         distances = distance_matrix(places, series=data)
         models["taper on the map"] = lambda model: model.fit_regularized(LAGS, distances=distances)
-    fitting = int(FITTING_SHARE * len(data))
+    fitting = int(share * len(data))
     result = backtest(
         data, models, holdout=len(data) - fitting, steps=STEPS, benchmarks=["autoregression"]
     )
@@ -104,13 +104,13 @@ def score_panel(file):
     return scores, result.coverage(alpha=0.05), seconds(data.iloc[:fitting], 3)
 
 
-def panels(folder):
+def panels(folder, share):
     files = sorted((folder / "panels").glob("*.csv"))
     if not files:
         raise SystemExit(f"There are no CSV files in {folder / 'panels'}.")
     scores, coverage, times = (
         dict(zip([file.stem for file in files], part, strict=True))
-        for part in zip(*map(score_panel, files), strict=True)
+        for part in zip(*(score_panel(file, share) for file in files), strict=True)
     )
     by_step = {h: pd.DataFrame({k: v[h] for k, v in scores.items()}).T for h in (1, STEPS)}
     for step, table in by_step.items():
@@ -129,7 +129,12 @@ def panels(folder):
     table.loc["median"] = table.median()
     show("Coverage of 95% intervals", table)
 
-    table = pd.DataFrame({"taper": by_step[1]["taper"], "seconds": times})
+    if share == FITTING_SHARE:
+        against_bigvar(by_step[1]["taper"], times)
+
+
+def against_bigvar(scores, times):
+    table = pd.DataFrame({"taper": scores, "seconds": times})
     table["BigVAR"] = BIGVAR[["HLAG", "lasso"]].min(axis=1)
     table["BigVAR seconds"] = BIGVAR["seconds"]
     table["times as fast"] = table["BigVAR seconds"] / table["seconds"]
@@ -175,10 +180,17 @@ def main():
     )
     parser.add_argument("data", type=Path, help="the folder that holds panels/ and coords/")
     parser.add_argument("--only", choices=["panels", "simulations", "scaling"])
+    parser.add_argument(
+        "--share", type=float, default=FITTING_SHARE, help="of the dates, to fit on"
+    )
     args = parser.parse_args()
     bandvar.options.progress = False
     warnings.simplefilter("ignore", bandvar.BandedVARWarning)
-    parts = {"panels": lambda: panels(args.data), "simulations": simulations, "scaling": scaling}
+    parts = {
+        "panels": lambda: panels(args.data, args.share),
+        "simulations": simulations,
+        "scaling": scaling,
+    }
     for name, part in parts.items():
         if args.only in (None, name):
             part()

@@ -86,6 +86,8 @@ def _prepare(sample: Sample, trend: str, lags: int) -> tuple[Array, Array, Array
 
 
 def _read_penalties(penalties: Mapping[str, float] | None) -> dict[str, float]:
+    if isinstance(penalties, pd.Series):
+        penalties = penalties.to_dict()
     if not isinstance(penalties, Mapping | None):
         raise TypeError(f"penalties must be a dict, such as res.penalties; got {penalties!r}.")
     given = {}

@@ -88,7 +88,9 @@ def solve_block(
         "egt,egt->et", passed_on.swapaxes(1, 2) @ white, design.sharing.swapaxes(1, 2) @ x
     )
     contrast = np.concatenate([-coefs, np.ones((len(coefs), 1))], axis=1)[:, None]
-    variance = _error_variance((contrast @ design.data)[:, 0], leverage, design.known**2)
+    # Variances drift faster than slopes, so old dates are discounted twice over.
+    weights = (design.known * common.recency) ** 2
+    variance = _error_variance((contrast @ design.data)[:, 0], leverage, weights)
     return coefs, (contrast @ design.on_z)[:, 0], leverage.sum(axis=1), variance
 
 
@@ -96,12 +98,13 @@ def _error_variance(residuals: Array, leverage: Array, weights: Array) -> Array:
     """
     Average the squared leave-one-out errors, and allow for the error of that average.
 
-    A date that is fitted exactly, as by a dummy of its own, has no such error. One error of the
-    standard size is added, which decides the matter for a series with hardly any dates.
+    A date that is fitted exactly, as by a dummy of its own, has no such error. A series with
+    fewer than three errors has the number made up with errors of the standard size.
     """
     weights = weights * (leverage < 0.99)
     errors = residuals / (1 - np.minimum(leverage, 0.99))
-    count = weights.sum(axis=1)
+    weights *= (weights.sum(axis=1) / np.maximum((weights**2).sum(axis=1), 1e-300))[:, None]
+    count = weights.sum(axis=1)  # The number of equal weights that would be as precise.
     unseen = np.maximum(3 - count, 0.0)
     mean = ((weights * errors**2).sum(axis=1) + unseen) / (count + unseen)
     return mean * (1 + 2 / (count + unseen))
