@@ -108,6 +108,7 @@ def test_refit_keeps_the_band_and_estimates_again():
         (lambda res: res.forecast(DATA[-1:], 1, EXOG[100:]), "needs its last 2"),
         (lambda res: res.get_forecast(1, EXOG[100:]).conf_int(95), "alpha must lie between"),
         (lambda res: res.append(FULL[90:], EXOG[90:]), "must come after the sample"),
+        (lambda res: res.apply(DATA[:3], EXOG).test_normality(), "at least 4 residuals"),
         (lambda res: res.predict("1980-01-01"), "before the sample"),
     ],
 )

@@ -42,6 +42,11 @@ def cholesky(grams: Array) -> tuple[Array, Array]:
     return lower, ~(lower.diagonal(0, 1, 2).min(axis=1) >= WEAK_PIVOT)
 
 
+def upper_factor(x: Array) -> Array:
+    """Give the triangular factor of the QR decomposition of one matrix or a batch."""
+    return np.asarray(np.linalg.qr(x, mode="r"))
+
+
 def nested_rss(last: Array) -> Array:
     """From the response's row of a factor, give the RSS on the first 0, 1, 2, ... regressors."""
     return np.cumsum(last[..., ::-1] ** 2, axis=-1)[..., ::-1]
@@ -58,7 +63,7 @@ def involved(upper: Array, column: int) -> Array:
 
 def nested_rss_by_qr(rows: Array, series: Array, equation: int) -> Array:
     """Do `nested_rss` by QR on scaled regressors, one a row, with the response last."""
-    upper = np.linalg.qr(rows.T, mode="r")
+    upper = upper_factor(rows.T)
     zero = np.flatnonzero(np.abs(np.diag(upper)) < ZERO_PIVOT)
     if zero.size:
         members = np.unique(series[involved(upper, zero[0])]).tolist()

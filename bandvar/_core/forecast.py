@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bandvar._core.factor import upper_factor
 from bandvar._core.process import Process
 from bandvar._core.types import Array
 
@@ -64,7 +65,7 @@ def fill_errors(process: Process, holes: Array, root: Array) -> list[tuple[Array
         if not len(stacked):
             stacked = np.empty((0, 0))
         elif stacked.shape[1] > len(stacked):
-            stacked = np.linalg.qr(stacked.T, mode="r").T
+            stacked = upper_factor(stacked.T).T
         parts = np.split(stacked, np.cumsum([len(columns) for columns in cells])[:-1])
         window = list(zip(cells, parts, strict=True))
     return window

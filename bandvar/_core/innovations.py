@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bandvar._core.factor import upper_factor
 from bandvar._core.types import Array
 
 _PAIRWISE_SERIES = 2000
@@ -32,7 +33,7 @@ def covariance_root(resid: Array, variance: Array) -> Array:
             values = np.maximum(values, floor)
         root = unit_rows((vectors * np.sqrt(values))[:, values > 0])
     elif n > p:
-        root = np.linalg.qr(root.T, mode="r").T
+        root = upper_factor(root.T).T
     root *= np.sqrt(variance)[:, None]
     return root
 
@@ -48,7 +49,7 @@ def lower_factor(root: Array) -> Array | None:
     """Return the Cholesky factor of ``root @ root.T``, or None if that matrix is singular."""
     if root.shape[1] < len(root):
         return None
-    lower = np.linalg.qr(root.T, mode="r").T
+    lower = upper_factor(root.T).T
     diagonal = np.diag(lower)
     if (np.abs(diagonal) <= 1e-10 * np.linalg.norm(root, axis=1)).any():
         return None

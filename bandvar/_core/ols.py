@@ -49,11 +49,17 @@ def least_squares(
         own = np.arange(start, min(start + size, p))
         indptr = pattern.indptr[start : start + size + 1]
         lag, series = pattern.decode(pattern.columns[indptr[0] : indptr[-1]])
-        names, local = np.unique(np.r_[own, series[lag > 0]], return_inverse=True)
+        # A band's columns are consecutive, so marking them is quicker than sorting them.
+        needed = np.concatenate([own, series[lag > 0]])
+        lowest = needed.min()
+        marks = np.zeros(needed.max() - lowest + 1, dtype=bool)
+        marks[needed - lowest] = True
+        names, local = lowest + np.flatnonzero(marks), (np.cumsum(marks) - 1)[needed - lowest]
         series[lag > 0] = local[len(own) :]
         dates = None if usable is None else usable[own]
         block = _Block(local[: len(own)], indptr - indptr[0], lag, series, names, d, dates)
-        return y.T[names].T, z, basis, block
+        columns = y[:, lowest : lowest + len(marks)] if marks.all() else y.T[names].T
+        return columns, z, basis, block
 
     parts = zip(*mapper(_fit_block, map(task, starts), len(starts)), strict=True)
     return LeastSquares(*map(np.concatenate, parts))

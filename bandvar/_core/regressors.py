@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from bandvar._core.band import Pattern
-from bandvar._core.factor import ZERO_PIVOT, CollinearError, involved
+from bandvar._core.factor import ZERO_PIVOT, CollinearError, involved, upper_factor
 from bandvar._core.terms import dependent_terms, has_constant
 from bandvar._core.types import Array
 
@@ -96,7 +96,7 @@ class Batch:
 
     def solve(self, equations: Array, names: Array) -> tuple[Array, Array, Array]:
         """Give the coefficients, the diagonal of inv(X'X) and the RSS; `names` numbers y."""
-        upper = np.asarray(np.linalg.qr(self.rows.transpose(0, 2, 1), mode="r"))
+        upper = upper_factor(self.rows.transpose(0, 2, 1))
         zero = np.argwhere(np.abs(np.einsum("bii->bi", upper[:, :-1, :-1])) < ZERO_PIVOT)
         if len(zero):
             b, column = zero[0]
