@@ -113,6 +113,8 @@ def _fiedler_places(links: Links, weight: Array, order: Array) -> Array:
     if p <= DENSE_NODES:
         vector = linalg.eigh(graph.toarray(), subset_by_index=[p - 2, p - 2])[1][:, 0]
     else:
+        # Older SciPy factorises only with 32-bit indices.
+        graph.indices, graph.indptr = graph.indices.astype(np.intc), graph.indptr.astype(np.intc)
         values, vectors = eigsh(graph, k=2, sigma=1 + 1e-6, v0=np.argsort(order) + 1.0, tol=1e-6)
         vector = vectors[:, np.argmin(values)]
     vector = vector * scale
