@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -147,6 +148,8 @@ class Calendar:
         if self.step is None:
             rows = [row for row, label in enumerate(index) if label == key]
             return rows[-last] if rows else None
+        if is_weekdays(self.step) and isinstance(key, dt.datetime):
+            key = key.date()  # So that a holiday gives way to the next or the last working day.
         if self.dated and (span := parse_span(key, getattr(index, "freq", None))) is not None:
             first, final = span.start_time, span.end_time
             dates = to_clock(index)

@@ -74,7 +74,9 @@ def as_rows(data: Any, argument: str, width: int) -> pd.DataFrame:
 
 def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
     """Copy the cells into floats, a series contiguous; also mark the cells that are not numbers."""
-    if all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in frame.dtypes.unique()):
+    if all(
+        isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes.tolist())
+    ):
         return np.array(frame.to_numpy(), dtype=float, order="F"), None
     values = np.empty(frame.shape, order="F")
     bad = np.zeros(frame.shape, dtype=bool)

@@ -73,8 +73,8 @@ def one_time_of_day(dates: pd.DatetimeIndex) -> bool:
 
 
 def is_intraday(dates: pd.DatetimeIndex) -> bool:
-    """Tell whether ascending dates without a time zone come more often than once a day."""
+    """Tell whether ascending dates without a time zone mostly come more often than daily."""
     if len(dates) < 2:
         return False
     gaps = np.diff(dates.to_numpy())
-    return bool(np.sort(gaps)[len(gaps) // 4] < np.timedelta64(20, "h"))
+    return bool(np.sort(gaps)[(len(gaps) - 1) // 2] < np.timedelta64(20, "h"))

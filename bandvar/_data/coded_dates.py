@@ -7,6 +7,7 @@ import pandas as pd
 
 from bandvar._core.types import Array
 from bandvar._data.clock import FIRST_YEAR, LAST_YEAR, is_years
+from bandvar._data.labels import level
 
 
 def periods(years: Array, parts: Array, a_year: int) -> pd.PeriodIndex:
@@ -67,11 +68,10 @@ def _year_and_part(codes: Array, base: int, a_year: int, fewest: int) -> pd.Inde
 def from_levels(index: pd.MultiIndex) -> pd.Index:
     """Join the levels (year, quarter), (year, month) or (year, month, day)."""
     levels = [
-        pd.to_numeric(index.get_level_values(j).astype(object), errors="coerce")
-        for j in range(index.nlevels)
+        pd.to_numeric(level(index, j).astype(object), errors="coerce") for j in range(index.nlevels)
     ]
-    if all(not level.hasnans and (level.to_numpy() % 1 == 0).all() for level in levels):
-        years, parts, *rest = (level.astype("int64") for level in levels)
+    if all(not x.hasnans and (x.to_numpy() % 1 == 0).all() for x in levels):
+        years, parts, *rest = (x.astype("int64") for x in levels)
         named = {"quarter": 4, "qtr": 4, "q": 4, "month": 12}.get(str(index.names[1]).lower())
         a_year = named or parts_a_year(years.to_numpy(), parts.to_numpy())
         if is_years(years) and not rest and a_year and 1 <= parts.min() <= parts.max() <= a_year:
@@ -80,9 +80,13 @@ def from_levels(index: pd.MultiIndex) -> pd.Index:
             days = from_codes(years * 10_000 + parts * 100 + rest[0])
             if isinstance(days, pd.DatetimeIndex):
                 return days
+    spilled = (
+        " If the file's rows have more fields than its header, as unquoted decimal commas cause, "
+        "save it again with another separator."
+    )
     raise ValueError(
-        f"The rows have an index of {index.nlevels} levels, {list(index.names)}, but need one "
-        "date each. If a level names the series (long format), pivot it into columns with "
-        "df.unstack(level). If the levels are parts of a date, make them the numbers (year, "
-        "quarter) or (year, month) under those names, or join them with pd.to_datetime."
+        f"The rows have an index of {index.nlevels} levels, but need one date each. If a level "
+        "names the series (long format), pivot it into columns with df.unstack(level). If the "
+        "levels are parts of a date, make them the numbers (year, quarter) or (year, month) under "
+        f"those names, or join them with pd.to_datetime.{'' if any(index.names) else spilled}"
     )

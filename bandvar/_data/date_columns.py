@@ -14,10 +14,8 @@ from bandvar._data.clock import FIRST_YEAR, LAST_YEAR, is_dated, is_years
 from bandvar._data.parse_dates import looks_like_date, parse_index
 from bandvar._data.spacing import read_calendar
 
-_TIME_NAME = re.compile(
-    r"obs\w*|dat(e|um)\w*|time\w*|year|yr|month|quarter|period|day|week|t", re.I
-)
-_NEAR_EDGE = 4  # Numbers are taken for dates only in this many first columns, or in the last.
+TIME_NAME = re.compile(r"obs\w*|dat(e|um)\w*|time\w*|year|yr|month|quarter|period|day|week|t", re.I)
+_NEAR_EDGE = 4  # Numbers may be dates in this many first columns and the last, or if so named.
 
 
 def date_columns(frame: pd.DataFrame, values: Array, text: Array) -> list[int]:
@@ -31,7 +29,8 @@ def date_columns(frame: pd.DataFrame, values: Array, text: Array) -> list[int]:
         if _spells_dates(frame.iloc[:, j]):
             return [int(j)]
     p = values.shape[1]
-    places = sorted({*range(min(p, _NEAR_EDGE)), p - 1})
+    named = [j for j, x in enumerate(frame.columns[:200].tolist()) if TIME_NAME.fullmatch(str(x))]
+    places = sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named})
     for j in places if len(values) > 5 else ():
         cells = values[~np.isnan(values[:, j]), j]
         if len(cells) > 5 and _counts_time(cells, frame.columns[j]):
@@ -97,7 +96,7 @@ def _spells_dates(column: pd.Series) -> bool:
 
 def _counts_time(cells: Array, name: object) -> bool:
     """Tell whether numbers are years, coded dates or a count of the rows."""
-    named = bool(_TIME_NAME.fullmatch(str(name).strip()))
+    named = bool(TIME_NAME.fullmatch(str(name).strip()))
     if not (named or float(cells[0]).is_integer()) or not np.isfinite(cells).all():
         return False
     steps = np.diff(cells)

@@ -14,6 +14,7 @@ from bandvar._data.calendar import Calendar
 from bandvar._data.formula import Formula
 from bandvar._data.formula_scope import Scope
 from bandvar._data.json_values import read_value, read_zone, write_value, write_zone
+from bandvar._data.labels import level
 from bandvar._data.sample import Sample
 
 
@@ -39,7 +40,7 @@ class Store:
         """Write labels of any kind."""
         out: dict[str, Any] = {"names": write_value(list(index.names))}
         if isinstance(index, pd.MultiIndex):
-            levels = [self.write_index(index.get_level_values(j)) for j in range(index.nlevels)]
+            levels = [self.write_index(level(index, j)) for j in range(index.nlevels)]
             return {**out, "kind": "multi", "levels": levels}
         if isinstance(index, pd.RangeIndex):
             return {**out, "kind": "range", "range": [index.start, index.stop, index.step]}

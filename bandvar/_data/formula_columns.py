@@ -68,13 +68,18 @@ def typed(
 
 
 def _objects(column: pd.Series) -> pd.Series:
-    cells = [None if absent else x for x, absent in zip(column, column.isna(), strict=True)]
-    return pd.Series(cells, dtype=object)
+    """Give cells as plain Python values, whose names as levels do not depend on any version."""
+    cells = [x.item() if isinstance(x, np.generic) else x for x in column.tolist()]
+    pairs = zip(cells, column.isna(), strict=True)
+    return pd.Series([None if absent else x for x, absent in pairs], dtype=object)
 
 
 def _as_labels(column: pd.Series, known: pd.Series) -> pd.Series:
     if known.dtype.kind == "M":
-        return pd.to_datetime(_objects(column))
+        dates = pd.DatetimeIndex(pd.to_datetime(_objects(column)))
+        both = dates.tz is not None and known.dt.tz is not None
+        local = dates.tz_convert(known.dt.tz) if both else dates.tz_localize(known.dt.tz)
+        return pd.Series(local.as_unit(known.dt.unit))
     if isinstance(known.dtype, pd.CategoricalDtype):
         unknown = column.notna() & ~column.astype(object).isin(known.cat.categories)
         if unknown.any():

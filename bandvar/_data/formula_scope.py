@@ -17,8 +17,8 @@ import patsy.builtins
 
 from bandvar._base.checks import listing
 from bandvar._data.formula_text import CALLED, column, functions, variables
+from bandvar._data.headers import check_unique
 from bandvar._data.json_values import write_value
-from bandvar._data.layout import check_unique
 
 
 def _categories(data: Any, *args: Any, **kwargs: Any) -> Any:

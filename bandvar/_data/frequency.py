@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from bandvar._data.clock import is_intraday, time_of_day
+from bandvar._data.clock import is_intraday, one_time_of_day, time_of_day
 
 _DAY = np.timedelta64(1, "D")
 #: Each way to date a month, with its quarterly and yearly offsets.
@@ -68,6 +69,16 @@ def snap(dates: pd.DatetimeIndex, step: pd.DateOffset) -> pd.DatetimeIndex:
         days = (step.weekday - dates.day_of_week.to_numpy() + 3) % 7 - 3
         return pd.DatetimeIndex(dates.to_numpy() + days * _DAY)
     return dates
+
+
+def spanning(dates: pd.DatetimeIndex, step: pd.DateOffset) -> pd.DatetimeIndex:
+    """Give every step from the first of some snapped dates to the last."""
+    if months_in(step) and step.is_on_offset(dates[0]):  # date_range loops over these in Python.
+        months = dates.to_numpy().astype("datetime64[M]").astype("int64")
+        if (np.diff(months) == months_in(step)).all() and one_time_of_day(dates):
+            with suppress(ValueError):
+                return pd.DatetimeIndex(dates.to_numpy(), freq=step)
+    return pd.date_range(dates[0], dates[-1], freq=step, unit=dates.unit)
 
 
 def _anchored(dates: pd.DatetimeIndex, family: int) -> pd.DatetimeIndex:

@@ -69,8 +69,13 @@ def pick_columns(frame: pd.DataFrame, names: pd.Index, argument: str) -> pd.Data
     return frame.iloc[:, used[flat[used].get_indexer(wanted)]]
 
 
+def level(index: pd.Index, position: int) -> pd.Index:
+    """Give one level's labels. pandas would take the position for a level's name, if it is one."""
+    return index.set_names([None] * index.nlevels).get_level_values(position)
+
+
 def _numbered(names: pd.Index) -> bool:
-    return pd.api.types.is_numeric_dtype(names.get_level_values(0))
+    return pd.api.types.is_numeric_dtype(level(names, 0))
 
 
 def _find(names: pd.Index, label: Any) -> list[int]:
@@ -78,7 +83,7 @@ def _find(names: pd.Index, label: Any) -> list[int]:
         parts = label if isinstance(label, tuple) else (label,)
         if not 0 < len(parts) <= names.nlevels or any(isinstance(x, tuple) for x in parts):
             return []
-        levels = [names.get_level_values(j) == part for j, part in enumerate(parts)]
+        levels = [level(names, j) == part for j, part in enumerate(parts)]
         return np.flatnonzero(np.all(levels, axis=0)).tolist()
     try:
         return np.atleast_1d(np.arange(len(names))[names.get_loc(label)]).tolist()

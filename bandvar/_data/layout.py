@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -11,99 +9,25 @@ from bandvar._base.checks import listing
 from bandvar._core.types import Array
 from bandvar._data.clock import is_dated
 from bandvar._data.date_columns import date_columns, refuse_date_columns
+from bandvar._data.headers import check_header_rows, check_names, check_split, check_unique
 from bandvar._data.parse_dates import looks_like_date
-
-_READ = "index_col=0, parse_dates=True"
-_SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'", ",": "','", " ": r"r'\s+'"}
 
 
 def check_layout(frame: pd.DataFrame, values: Array, bad: Array | None) -> None:
     """Raise an error for a layout that is recognisably wrong; `bad` marks text cells."""
-    _check_split(frame, bad)
+    check_split(frame, bad)
     if not frame.size:
         raise ValueError(f"The data are empty: {len(frame)} dates of {frame.shape[1]} series.")
     text = np.empty(0, dtype=int)
     if bad is not None:
         text = np.flatnonzero(bad.sum(axis=0) > np.isfinite(values).sum(axis=0))
-        _check_header_rows(frame, bad)
+        check_header_rows(frame, bad)
     _check_transposed(frame, text)
     dates = date_columns(frame, values, text)
     _check_long(frame, text, dates)
     refuse_date_columns(frame, dates)
-    _check_missing_header(frame)
+    check_names(frame, values)
     check_unique(frame.columns)
-
-
-def check_unique(columns: pd.Index) -> None:
-    """Refuse column names that occur twice."""
-    if not columns.is_unique:
-        raise ValueError(
-            "These column names occur more than once: "
-            f"{listing(columns[columns.duplicated()].unique())}. Give each series its own name, "
-            "or keep the first of each with df.loc[:, ~df.columns.duplicated()]."
-        )
-
-
-def _check_split(frame: pd.DataFrame, bad: Array | None) -> None:
-    """Look for a header that has fewer fields than the rows, or a wrong separator."""
-    if frame.shape[1] > 1:
-        return
-    index = frame.index
-    header = "".join(str(label) for label in [*index.names, *frame.columns] if label is not None)
-    if match := re.fullmatch(r"sep=(.)", header):
-        raise ValueError(
-            f"The file's first line, {header!r}, was read as the header. Skip it: "
-            f"read_csv(file, skiprows=1, sep={match[1]!r}, {_READ})."
-        )
-    spilled = isinstance(index, pd.MultiIndex) and not any(index.names)
-    unread = spilled or bad is not None or not frame.size
-    for mark, spelling in _SEPARATORS.items():
-        if unread and mark in header and (mark in ";\t|" or not spilled):
-            first = [*index[:1], *frame.iloc[:1].to_numpy().ravel()]
-            if mark in ";\t|" or any(mark in str(cell) for cell in first):
-                raise ValueError(
-                    f"The header {header[:60]!r} was not split into columns. Pass sep={spelling} "
-                    "to read_csv, with decimal=',' if the numbers have decimal commas."
-                )
-    if spilled and bad is not None:
-        raise ValueError(
-            f"A title row, {header!r}, seems to have been read as the header. Skip it, and make "
-            f"the dates the index: read_csv(file, skiprows=1, {_READ})."
-        )
-
-
-def _check_header_rows(frame: pd.DataFrame, bad: Array) -> None:
-    """Look for rows of names, units or notes above the numbers."""
-    top = frame.iloc[:30, :100]
-    words = np.array([[_is_word(cell) for cell in row] for row in top.to_numpy(dtype=object)])
-    words &= bad[:30, :100]
-    first = top.iloc[:, 0] if isinstance(top.index, pd.RangeIndex) else top.index
-    dated = [pd.notna(label) and looks_like_date(label) for label in first]
-    start = dated.index(True) if any(dated) else 0
-    rows = np.flatnonzero(words[:start].mean(axis=1) > 0.5)
-    unnamed = np.mean([str(label).startswith("Unnamed: ") for label in top.columns])
-    if rows.size:
-        row = int(rows[-1])
-    elif unnamed > 0.4 and frame.shape[1] > 2 and words[:5].any():
-        row = int(top.iloc[:5].notna().sum(axis=1).to_numpy().argmax())
-    else:
-        return
-    found = f"Row {row} of the data holds text ({listing(frame.iloc[row].dropna(), 3)})"
-    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
-        raise ValueError(
-            f"{found}. If it names the series, make it the header: "
-            f"df.set_axis(df.iloc[{row}], axis=1).iloc[{row + 1}:]."
-        )
-    raise ValueError(
-        f"{found}: a title row was read as the header, or there are several header rows. Name the "
-        "row with the series' names, and make the dates the index: "
-        f"read_csv(file, header={row + 1}, {_READ}). If that row holds only units or notes, skip "
-        f"it with skiprows=[{row + 1}] instead."
-    )
-
-
-def _is_word(cell: object) -> bool:
-    return isinstance(cell, str) and bool(re.search(r"[^\W\deE]|^\D+$", cell))
 
 
 def _check_transposed(frame: pd.DataFrame, text: Array) -> None:
@@ -160,7 +84,8 @@ def _check_long(frame: pd.DataFrame, text: Array, dates: list[int]) -> None:
             f"{found} The column labels ({listing(columns)}) look like a row of data, so first "
             "read the file again with header=None. Then pivot to one column a series."
         )
-    rest = [label for label in columns if label not in (*keys, *when)] or columns
+    numeric = [j for j in range(len(columns)) if j not in text and frame.iloc[:, j].nunique() > 1]
+    rest = [columns[j] for j in numeric if j not in dates] or columns
     rows = f"index={when[0] if len(when) == 1 else when!r}, " if when else ""
     raise ValueError(
         f"{found} Pivot them to one column a series: "
@@ -170,14 +95,3 @@ def _check_long(frame: pd.DataFrame, text: Array, dates: list[int]) -> None:
 
 def _recurs(labels: pd.Series | pd.Index) -> bool:
     return bool(1 < labels.nunique() <= len(labels) / 2)
-
-
-def _check_missing_header(frame: pd.DataFrame) -> None:
-    name = frame.index.name
-    if isinstance(name, str) and looks_like_date(name):
-        labels = [re.fullmatch(r"[-+.,\deE]+|Unnamed: \d+", str(x).strip()) for x in frame.columns]
-        if np.mean([label is not None for label in labels]) > 0.5:
-            raise ValueError(
-                f"The first row of data, for {name!r}, was read as the header. Pass header=None to "
-                "read_csv, and names=[...] to name the series."
-            )

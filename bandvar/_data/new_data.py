@@ -47,7 +47,10 @@ def extended(fitted: Sample, endog: Any, exog: Any) -> Sample:
     """Add later dates to a sample. Rows without dates follow on directly."""
     frame, calendar, old = _frame(fitted, endog, "endog"), fitted.calendar, fitted.index
     numbered = calendar.step is not None and old.dtype.kind == "i" and old[0] < len(old)
-    if not is_labelled(endog) or (is_plain(frame.index) and not (numbered and len(frame) > 1)):
+    undated = is_plain(frame.index) and not (numbered and len(frame) > 1)
+    if undated or not is_labelled(endog) or (numbered and not fitted.labelled):
+        if isinstance(exog, pd.DataFrame | pd.Series) and exog.index.equals(frame.index):
+            exog = exog.reset_index(drop=True)
         frame = frame.set_axis(calendar.future(len(frame)))
         old = old if calendar.step is not None else pd.RangeIndex(len(old))
     new = _read(fitted, frame, exog, "endog", calendar, follows=True)
@@ -158,7 +161,7 @@ def _later_labels(calendar: Calendar, old: pd.Index, new: Sample) -> pd.Index:
         labels, overlap = new.index, new.index.isin(old).all() and old.is_unique
     else:
         labels = None if new.calendar.step is None else calendar.conform(new.index)
-        if labels is None or not labels.is_unique:
+        if labels is None or not labels.is_unique or new.calendar.step != calendar.step:
             raise _not_a_continuation(calendar, new)
         overlap = labels[0] <= old[-1] or calendar.match(old, labels[:1])[0] >= 0
     if overlap:

@@ -46,6 +46,8 @@ def _check_copies(y: Array, names: pd.Index, size: Array) -> None:
         keys[j] = np.nansum(y[:, j] * weights)
     order = np.argsort(keys)
     tied = np.flatnonzero(np.diff(keys[order]) <= 1e-13 * size[order[1:]])
+    if not tied.size:
+        return
     seen: dict[bytes, int] = {}
     for j in np.union1d(order[tied], order[tied + 1]):
         i = seen.setdefault(np.where(np.isnan(y[:, j]), np.inf, y[:, j] + 0.0).tobytes(), j)
@@ -78,10 +80,17 @@ def refuse_gaps(values: Array, index: pd.Index, names: pd.Index, what: str) -> N
         return
     t = int(holes.any(axis=1).argmax())
     where = f"The {what} {listing(names[holes[t]][:1])} is missing (NaN) at {date_text(index[t])}"
+    other = ""
     if what == "series" and holes[t].all() and len(names) > 1:
         where += ", as is every other: that date is absent or empty"
+        other = " If no date is really missing, number the rows with df.reset_index(drop=True)."
+        if index.dtype.kind == "i" and 20_000 < index[0] < 60_000:
+            other = (
+                " If the labels are a spreadsheet's day numbers, convert them with "
+                "pd.to_datetime(df.index, unit='D', origin='1899-12-30')."
+            )
     raise ValueError(
         f"{where}. That is the first gap; {holes.sum():,} of {holes.size:,} values are missing. "
         'Pass missing="drop" to BandedVAR, so that each equation leaves out only the dates that it '
-        "cannot use, or fill the gaps."
+        f"cannot use, or fill the gaps.{other}"
     )

@@ -19,7 +19,7 @@ from bandvar._data.clock import (
     to_clock,
     to_numbers,
 )
-from bandvar._data.frequency import infer_step, is_weekdays, read_freq, snap
+from bandvar._data.frequency import infer_step, is_weekdays, read_freq, snap, spanning
 from bandvar._data.labels import date_text
 from bandvar._data.parse_dates import parse_index
 from bandvar._data.row_order import ascending
@@ -90,6 +90,8 @@ def read_calendar(
 def _on_numbers(index: pd.Index, known: Any) -> tuple[Calendar, Array]:
     """Space numbers, periods or durations by the `known` step, or else by their own."""
     values = to_numbers(index)
+    if not np.isfinite(values).all():
+        _refuse_uneven(index)
     gaps, step = np.diff(values), known
     if known is None or (gaps / known < 0.8).any():
         if not gaps.size:
@@ -116,9 +118,9 @@ def _on_dates(index: pd.Index, freq: Any, like: Calendar | None) -> tuple[Calend
     own = index.freq if isinstance(index, pd.DatetimeIndex) else None
     if own is not None and freq is None and like is None:
         return Calendar(index, own, utc=utc), np.arange(len(index))
-    dates = _at_one_time(to_clock(index, utc))
-    known = freq if like is None else like.step
-    found = None if known is None else _place(dates, known)
+    exact, known = to_clock(index, utc), freq if like is None else like.step
+    dates = _at_one_time(exact)
+    found = None if known is None else _place(exact, known) or _place(dates, known)
     if found is None and freq is not None:
         raise ValueError(
             f"The dates ({', '.join(map(date_text, index[:3]))}, ...) do not fall on "
@@ -169,7 +171,7 @@ def _place(dates: pd.DatetimeIndex, step: pd.DateOffset) -> tuple[pd.DatetimeInd
     first, last = snapped[0], snapped[-1]
     if (last - first) / (first + step + step - (first + step)) > _SPARSEST * max(len(dates), 100):
         return None
-    full = pd.date_range(first, last, freq=step, unit=dates.unit)
+    full = spanning(snapped, step)
     places = full.get_indexer(snapped)
     return (full, places) if places.min() >= 0 and snapped.is_unique else None
 
