@@ -11,11 +11,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from bandvar._core.factor import cholesky, nested_rss, nested_rss_by_qr
+from bandvar._core.factor import cholesky, nested_rss_by_qr
 from bandvar._core.terms import Lagged
 from bandvar._core.types import Array
 
-_BATCH_DOUBLES = 2**19
+_BATCH_DOUBLES = 2**17
+_CACHE_DOUBLES = 2**15
 
 
 def chained_log_rss(
@@ -50,14 +51,14 @@ def chained_log_rss(
     lags = (layout.shape[1] - 1) // (2 * rings - 1)
     ends = lags * (2 * np.arange(rings) + 1)
     level = _levels(lagged, layout, ends) * dates
-    rows = np.stack([(level > k).sum(axis=1) for k in range(rings)])
+    rows = np.stack([np.count_nonzero(level > k, axis=1) for k in range(rings)])
     usable = rows >= need[:, None]
 
-    source = np.vstack([lagged.rows, q.T])
+    source = np.zeros((len(lagged.rows) + q.shape[1], len(q) + 1))  # The last date pads.
+    source[: len(lagged.rows), :-1], source[len(lagged.rows) :, :-1] = lagged.rows, q.T
     series = first + layout // stride
     steps = np.full((2, rings, count), np.nan)
-    size = layout.shape[1] + q.shape[1]
-    batch = max(_BATCH_DOUBLES // (size * max(len(q), 4 * size)), 1)
+    batch = max(_BATCH_DOUBLES // (layout.shape[1] + q.shape[1]) ** 2, 1)
     for a in range(0, count, batch):
         part = slice(a, a + batch)
         top = int(usable[:, part].any(axis=1).sum())
@@ -69,6 +70,7 @@ def chained_log_rss(
                 layout[part][:, keep],
                 series[part][:, keep],
                 np.minimum(level[part], top),
+                rows[:top, part],
                 usable[:top, part],
                 ends[:top],
             )
@@ -91,49 +93,56 @@ def _levels(lagged: Lagged, layout: Array, ends: Array) -> Array:
 
 
 def _pairs(
-    source: Array, m: int, layout: Array, series: Array, level: Array, usable: Array, ends: Array
+    source: Array,
+    m: int,
+    layout: Array,
+    series: Array,
+    level: Array,
+    rows: Array,
+    usable: Array,
+    ends: Array,
 ) -> Array:
     """Give the RSS without and with each ring (at ring 0, the last lag), on that ring's dates."""
-    count, top = len(layout), len(ends)
+    (count, n), top = level.shape, len(ends)
     terms = np.broadcast_to(np.arange(len(source) - m, len(source)), (count, m))
     index = np.hstack([terms, layout])
     real = index != len(source) - m - 1
-    x = source[index]
-    widest = x * (level == top)[:, None, :]
-    grams = widest @ widest.transpose(0, 2, 1)
+    grams = _grams(source, index, np.pad(level == top, ((0, 0), (0, 1))))
     np.einsum("bii->bi", grams)[~real] = 1.0
 
-    each = np.arange(count)[:, None]
-    order = np.argsort(-level, axis=1, kind="stable")
-    taken = (level == top).sum(axis=1)
-    out, rss = np.full((2, top, count), np.nan), np.empty((count, 0))
+    order, each = np.argsort(-level, axis=1, kind="stable"), np.arange(count)[:, None]
+    out, starts = np.full((2, top, count), np.nan), (n + 1) * index
     for k in reversed(range(top)):
-        size = m + ends[k]
-        gained = (level > k).sum(axis=1) - taken
-        if k < top - 1:  # Move the response up, next to the last regressor of this ring.
-            last = m + ends[k + 1]
-            x[:, size] = x[:, last]
-            grams[:, size, : size + 1] = grams[:, last, np.r_[:size, last]]
-            grams[:, :size, size] = grams[:, size, :size]
-            grams = grams[:, : size + 1, : size + 1]
-        if gained.any():
-            slots = np.arange(gained.max())
-            when = order[each, np.minimum(taken[:, None] + slots, order.shape[1] - 1)]
-            new = x[each, : size + 1, when] * (slots < gained[:, None])[:, :, None]
-            grams = grams + new.transpose(0, 2, 1) @ new
-            taken += gained
-        if k == top - 1 or gained.any() or (usable[k] != usable[k + 1]).any():
-            live = np.flatnonzero(usable[k])
-            lower, weak = cholesky(grams if len(live) == count else grams[live])
-            rss = np.full((count, size + 1), np.nan)
-            rss[live] = nested_rss(lower[:, -1])
-            for i in live[weak]:
-                used = np.append(real[i, m:size], True)
-                rows = x[i, : size + 1][:, level[i] > k]
-                found = _by_qr(rows[:m], rows[m:][used], series[i, np.r_[: ends[k], -1]][used])
-                rss[i, m:] = found[np.cumsum(used) - used]
-        out[:, k] = rss[:, [m + (ends[k - 1] if k else ends[0] - 1), size]].T
+        size, inner = m + ends[k], m + (ends[k - 1] if k else ends[0] - 1)
+        if k < top - 1:  # Move the response up, in the lower triangle, and add the dates won back.
+            grams[:, size, :size], grams[:, size, size] = grams[:, -1, :size], grams[:, -1, -1]
+            starts[:, size] = starts[:, -1]
+            slots = rows[k + 1, :, None] + np.arange(max((rows[k] - rows[k + 1]).max(), 1))
+            when = np.where(slots < rows[k, :, None], order[each, np.minimum(slots, n - 1)], n)
+            new = source.take(when[:, :, None] + starts[:, None, : size + 1], mode="clip")
+            wider, grams = grams, new.transpose(0, 2, 1).copy() @ new
+            grams += wider[:, : size + 1, : size + 1]
+        live = np.flatnonzero(usable[k])
+        lower, weak = cholesky(grams if len(live) == count else grams[live])
+        squares = lower[:, -1, inner:] ** 2
+        out[:, k, live] = squares.sum(axis=1), squares[:, -1]
+        for i in live[weak]:
+            used = np.append(real[i, m:size], True)
+            x = source[np.append(index[i, :size], index[i, -1]), :-1][:, level[i] > k]
+            found = _by_qr(x[:m], x[m:][used], series[i, np.r_[: ends[k], -1]][used])
+            out[:, k, i] = found[[used[: inner - m].sum(), -1]]
     return out
+
+
+def _grams(source: Array, index: Array, dates: Array) -> Array:
+    """Give the Gram matrix of each equation's rows on its own dates."""
+    count, size = index.shape
+    grams, step = np.empty((count, size, size)), max(_CACHE_DOUBLES // source[index[0]].size, 1)
+    for a in range(0, count, step):
+        x = source.take(index[a : a + step], axis=0)
+        x *= dates[a : a + step, None, :].astype(float)
+        np.matmul(x, x.transpose(0, 2, 1), out=grams[a : a + step])
+    return grams
 
 
 def _by_qr(terms: Array, rows: Array, series: Array) -> Array:
