@@ -136,6 +136,14 @@ def test_future_values_in_any_form(future):
     assert_allclose(RES.predict("2011-01", "2011-03", exog_oos=future), expected_forecast())
 
 
+@pytest.mark.parametrize("index", [LONGER, pd.RangeIndex(96), pd.Index(np.arange(1920, 2016))])
+def test_an_array_as_history_ends_where_the_sample_does(index):
+    exog = ALL.set_axis(index)
+    res = fit(clean(index[12:84]), exog)
+    for future in (exog, exog[84:87], FUTURE.to_numpy()):
+        assert_allclose(res.forecast(DATA.to_numpy()[-1:], 3, future), expected_forecast())
+
+
 def test_one_future_row_or_one_future_column_may_be_flat():
     row = FUTURE.iloc[0]
     for future in (row, row[::-1].to_dict(), row.tolist()):

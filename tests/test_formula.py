@@ -160,6 +160,13 @@ def test_a_lag_never_looks_across_a_gap():
     check(res, holed[["A", "B", "C"]], np.c_[seasons, holed.oil.shift(1)])
 
 
+def test_a_lag_looks_across_a_holiday():
+    days = pd.bdate_range("2021-01-04", periods=73)
+    df = RAW.set_axis(days.delete(10)).reindex(days).assign(day=days.day_of_week)
+    res = fit("A + B + C ~ I(day == 0) + oil.shift(1)", df[: N + 1])
+    check(res, Y, np.c_[df.day.drop(days[10]) == 0, RAW.oil.shift(1)], df[N + 1 :])
+
+
 def test_a_gap_does_not_spread_through_a_stateful_transform():
     holed = RAW.assign(oil=RAW.oil.mask(RAW.index == RAW.index[9]))
     res = fit("A + B + C ~ center(oil)", holed[:N], missing="drop")
@@ -198,6 +205,8 @@ def test_subset_and_dates():
         ("A + B ~ RAW.oil", RAW, "uses the table 'RAW'"),
         ("A + C(regime) ~ 1", RAW, "not one series"),
         ("A + regime ~ 1", RAW, "'regime' has the value 'b'"),
+        (HEADLINE, RAW.assign(oil=RAW.oil.shift(2)), "column 'oil' is missing"),
+        ("A + B ~ oil + regime", RAW.assign(regime=RAW.regime.shift(2)), r"'regime.* is missing"),
         ("A + B ~ quarter", RAW.replace({"quarter": {3: "ND"}}), "'ND' at 2005-07-01"),
         ("A + B ~ oil", RAW.assign(oil=[f"{t},5" for t in range(72)]), "decimal=','"),
         ("A + B ~ oil", pd.concat([RAW, RAW.oil], axis=1), "more than once: 'oil'"),

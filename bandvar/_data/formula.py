@@ -49,7 +49,7 @@ class Formula:
         left, right = parse(text)
         check_unused_dates(data)
         data, scope = gather(left + right, data, env.namespace)
-        rows = on_every_date(data, freq)[0]
+        rows = on_every_date(data, variables(left), freq)[0]
         computed = [term for term in left if column(term) is None] + right
         kept = [label for label in variables(computed) if label in data.columns]
         columns = typed(rows[kept], categories(computed))
@@ -84,7 +84,7 @@ class Formula:
         if calendar.step is None or old.index.dtype != new.index.dtype:
             return replace(self, recent=stacked(old if follows else old.iloc[:0], new))
         both = stacked(old.loc[old.index < new.index[0]], new)
-        return replace(self, recent=on_every_date(both, like=calendar, trim=False)[0])
+        return replace(self, recent=on_every_date(both, None, like=calendar)[0])
 
     def endog(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Evaluate the left side on the latest rows."""
@@ -134,14 +134,19 @@ class Formula:
         except patsy.PatsyError as error:
             reason = str(error).replace(CALLED, "")
             raise ValueError(f"The formula cannot be evaluated: {reason}") from None
-        values = np.full((len(rows), matrix.shape[1]), np.nan)
-        values[gaps.complete] = matrix
+        values, absent = np.array(matrix), dict(zip(info.factor_infos, gaps.absent, strict=False))
+        for term, columns in info.term_slices.items():
+            for factor in term.factors:
+                values[absent[factor], columns] = np.nan
         return pd.DataFrame(values, rows.index, info.column_names)
 
 
 class _NotingGaps(patsy.NAAction):
-    """Drop the rows that have a missing value, as patsy does, and note which were kept."""
+    """Keep every row, and note where each factor is missing, so that errors name the right one."""
 
     def handle_NA(self, values: list, is_NAs: list, origins: list) -> list:
-        self.complete = ~np.any(is_NAs, axis=0)
-        return super().handle_NA(values, is_NAs, origins)
+        self.absent = is_NAs
+        filled = [np.array(value) for value in values]
+        for value, rows in zip(filled, is_NAs, strict=True):
+            value[rows] = 0
+        return filled

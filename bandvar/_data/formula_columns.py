@@ -11,21 +11,31 @@ import pandas as pd
 from bandvar._core.types import Array
 from bandvar._data.calendar import Calendar
 from bandvar._data.cells import cell_error, number_options, read_cells
+from bandvar._data.frequency import is_weekdays
 from bandvar._data.spacing import read_calendar
 
 
 def on_every_date(
-    data: pd.DataFrame, freq: Any = None, like: Calendar | None = None, trim: bool = True
+    data: pd.DataFrame, series: list[Any] | None, freq: Any = None, like: Calendar | None = None
 ) -> tuple[pd.DataFrame, Calendar, Array]:
     """
     Sort the rows and insert absent dates, so that a lag looks back and never across a gap.
 
-    With `trim`, empty rows count as absent. Also gives what `read_calendar` does.
+    Empty rows count as absent, and so do holidays, on which only the columns `series` need be
+    empty. Without `series`, every row is kept. Also gives what `read_calendar` does.
     """
-    empty = data.isna().to_numpy(bool).all(axis=1) & trim
+    missing = data.isna().to_numpy(bool)
+    empty = missing.all(axis=1) & (series is not None)
     if empty.all():
         raise ValueError("The data hold no values: every cell that the formula uses is missing.")
     calendar, source = read_calendar(data.index, empty, freq, like)
+    closed = missing[:, data.columns.isin(series or [])].all(axis=1)
+    if series and not closed.all() and (closed != empty).any():
+        rows = source[source >= 0]
+        first, last = np.flatnonzero(~closed[rows])[[0, -1]]
+        empty[rows[first:last]] = closed[rows[first:last]]  # Rows at the edges may hold lags.
+        found = read_calendar(data.index, empty, freq, like)
+        calendar, source = found if is_weekdays(found[0].step) else (calendar, source)
     return picked(data, source, calendar.index), calendar, source
 
 

@@ -91,6 +91,9 @@ def future_exog(
         need = rows_for(calendar.future(steps), f" of {listing(names)}")
         raise ValueError(f"The model has exog, so pass {argument}: {need}.")
     frame = exog_rows(exog, argument, len(fitted.exog_names), names)
+    if not history.labelled and history is not fitted:  # An array ends where the sample does.
+        history, calendar = fitted, fitted.calendar
+        frame = frame.reset_index(drop=True) if len(frame) == steps else frame
     rows, dates = future_rows(frame.index, calendar, steps, argument)
     if new_formula_data.is_raw(fitted, frame, argument):
         frame = new_formula_data.future(fitted, history, frame, rows, dates, argument)

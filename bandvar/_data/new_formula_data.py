@@ -51,10 +51,11 @@ def read(
     formula = fitted.formula
     assert formula is not None
     computed = bool(fitted.names.isin(frame.columns).all())
-    needed = fitted.names.tolist() if computed else formula.endog_columns
-    needed += [label for label in formula.data.columns if label in frame.columns]
-    columns = pd.Index(list(dict.fromkeys(needed)), tupleize_cols=False)
-    rows, calendar, source = on_every_date(pick_columns(frame, columns, argument), like=like)
+    series = fitted.names.tolist() if computed else formula.endog_columns
+    others = [label for label in formula.data.columns if label in frame.columns]
+    columns = pd.Index(list(dict.fromkeys(series + others)), tupleize_cols=False)
+    used = pick_columns(frame, columns, argument)
+    rows, calendar, source = on_every_date(used, series, like=like)
     terms = None
     if fitted.exog is not None:
         given, name = frame, argument
@@ -95,7 +96,4 @@ def future(
             past = picked(frame, np.where(found < 0, -1, dated[1][found]), history.index)
             formula = formula.continued(past.iloc[(found >= 0).argmax() :], calendar, False)
     new = picked(frame, rows, dates)
-    if not history.labelled and history is not fitted:  # An array ends where the sample does.
-        formula, calendar = fitted.formula or formula, fitted.calendar
-        new = new.set_axis(calendar.future(len(new)))
     return formula.continued(new, calendar, follows=True).exog(new)

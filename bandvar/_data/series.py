@@ -42,8 +42,9 @@ def _check_copies(y: Array, names: pd.Index, size: Array) -> None:
     # Equal series have equal sums under any weights, so only ties need a closer look.
     weights = np.cos(np.arange(len(y)))
     keys = np.einsum("tj,t->j", y, weights)
-    for j in np.flatnonzero(np.isnan(keys)):
-        keys[j] = np.nansum(y[:, j] * weights)
+    holed = np.flatnonzero(np.isnan(keys))
+    for part in np.split(holed, range(256, len(holed), 256)):
+        keys[part] = np.nansum(y.T[part] * weights, axis=1)
     order = np.argsort(keys)
     tied = np.flatnonzero(np.diff(keys[order]) <= 1e-13 * size[order[1:]])
     if not tied.size:
