@@ -375,9 +375,12 @@ class ResultsBase:
 
     def _warn_if_explosive(self) -> None:
         if not self._estimate.stable and self._estimate.radius > 1:
+            advice = (
+                " Otherwise the usual cause is neighbours that move almost together: use "
+                "fit_regularized(), or a narrower band."
+            )
             warn(
                 f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}"
                 "), so forecasts diverge with the horizon. If the series are in levels, fit their "
-                "differences or growth rates. Otherwise the usual cause is neighbours that move "
-                "almost together: use fit_regularized(), or a narrower band."
+                "differences or growth rates." + (advice if self.method == "ols" else "")
             )

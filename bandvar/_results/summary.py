@@ -188,7 +188,12 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         if self._estimate.radius > 1:
             notes.append(
                 "The model is explosive, so forecasts diverge. Fit differences if the series are "
-                "in levels; otherwise use fit_regularized(), or a narrower band."
+                "in levels"
+                + (
+                    "; otherwise use fit_regularized(), or a narrower band."
+                    if self.method == "ols"
+                    else "."
+                )
             )
         if trained.missing == "drop" and (holes := int(np.isnan(trained.y).sum())):
             notes.append(
