@@ -90,12 +90,13 @@ def _read_penalties(penalties: Mapping[str, float] | None) -> dict[str, float]:
         penalties = penalties.to_dict()
     if not isinstance(penalties, Mapping | None):
         raise TypeError(f"penalties must be a dict, such as res.penalties; got {penalties!r}.")
-    given = {}
+    given: dict[str, float] = {}
     for name, value in (penalties or {}).items():
         name = one_of(name, "A key of penalties", taper.PENALTY_NAMES)
-        if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf:
+        number = float(value) if isinstance(value, numbers.Real) else np.nan
+        if not 0 <= number < np.inf:
             raise ValueError(f"penalties[{name!r}] must be a number, 0 or more; got {value!r}.")
-        given[name] = float(value)
+        given[name] = number
     return given
 
 
