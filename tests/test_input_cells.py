@@ -98,9 +98,10 @@ def test_every_mark_of_a_missing_value_is_a_gap(kind, mark):
     assert_fits(fit(untidy, missing="drop"), holed)
 
 
-def test_the_model_keeps_its_own_copy():
+@pytest.mark.parametrize("wrap", [np.asarray, lambda x: pd.DataFrame(x, copy=False)])
+def test_the_model_keeps_its_own_copy(wrap):
     values = DATA.to_numpy().copy(order="F")
-    model = BandedVAR(values)
+    model = BandedVAR(wrap(values))
     values[:] = 0
     assert_fits(model.fit(lags=1, bandwidth=1), DATA)
 

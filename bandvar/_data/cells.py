@@ -77,7 +77,9 @@ def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
     if all(
         isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes.tolist())
     ):
-        return np.array(frame.to_numpy(), dtype=float, order="F"), None
+        values = frame.to_numpy(dtype=float)  # Already a copy, unless the frame is one float array.
+        shared = not frame.size or np.may_share_memory(values, frame.iloc[:, 0].to_numpy())
+        return np.array(values, order="F") if shared else np.asfortranarray(values), None
     values = np.empty(frame.shape, order="F")
     bad = np.zeros(frame.shape, dtype=bool)
     for j, (_, column) in enumerate(frame.items()):
