@@ -260,7 +260,7 @@ def test_empty_rows_and_columns_at_the_edges_are_dropped():
     assert res.names == list("ABCD")
     assert res.forecast(1).index[0] == pd.Timestamp("2011-01-01")
     assert_fits(fit(padded.to_numpy()), DATA)
-    nameless = padded.rename(columns={"X": "", "Y": ""}).to_csv()
+    nameless = padded.rename(columns={"X": "", "Y": ""}).astype(object).to_csv()
     assert_fits(fit(read(nameless, index_col=0)), DATA)
 
 
