@@ -81,7 +81,8 @@ def test_the_criteria_count_free_coefficients_only():
     free = 6 * 2 + 2 * (6 + 2 * 5)
     assert_allclose(res.llf, stats.multivariate_normal(cov=sigma).logpdf(res.resid).sum())
     assert_allclose(res.aic, np.linalg.slogdet(sigma)[1] + 2 * free / 118)
-    assert res.test_whiteness(5, method="portmanteau").df == 36 * 5 - (free - 12)
+    with pytest.warns(BandedVARWarning, match="may reject too often"):
+        assert res.test_whiteness(5, adjusted=True, method="portmanteau").df == 36 * 5 - (free - 12)
 
 
 def test_a_pair_outside_the_band_is_excluded_by_the_model():

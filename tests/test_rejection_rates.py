@@ -43,6 +43,20 @@ def test_a_clear_alternative_is_rejected(name, p, n):
     assert verdicts.count("reject") >= 4
 
 
+@pytest.mark.parametrize(
+    ("common", "method"), [(0, "Portmanteau"), (4, "Largest cross-correlation")]
+)
+def test_whiteness_keeps_its_size_when_errors_are_correlated(common, method):
+    """Least squares in a band is then inefficient, and the portmanteau test rejects most runs."""
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal((200, 40, 6)) + common * rng.standard_normal((200, 40, 1))
+    for t in range(1, 200):
+        y[t] += y[t - 1] @ (0.4 * np.eye(6) + 0.2 * np.eye(6, k=1))
+    tests = [BandedVAR(y[:, j]).fit(1, bandwidth=1).test_whiteness(repl=19) for j in range(40)]
+    assert {test.method for test in tests} == {method}
+    assert sum(test.conclusion == "reject" for test in tests) <= 6
+
+
 def test_high_dimensional_tests_are_named_and_repeat():
     res = fit(60, 50, 0)
     assert "Chang, Yao and Zhou" in res.test_whiteness().title

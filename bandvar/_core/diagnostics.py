@@ -11,13 +11,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from bandvar._core.band import Pattern
 from bandvar._core.innovations import unit_rows
+from bandvar._core.regressors import Batch, equal_widths
 from bandvar._core.types import Array, Mapper
 
 #: Up to this many series the whiteness test looks at every pair; above it, at pairs inside
 #: consecutive groups, so that its cost stays linear.
 ALL_PAIRS, GROUP = 1000, 32
 _DRAWS_A_TASK = 10
+_MOST_COEFFICIENTS = 3000
 
 
 def centred(x: Array) -> Array:
@@ -49,6 +52,35 @@ def portmanteau(resid: Array, nlags: int, adjusted: bool) -> float:
     lags = np.arange(1, nlags + 1)
     traces = np.array([np.sum((w[h:].T @ w[:-h]) ** 2) for h in lags])
     return float(np.sum(traces / (n - lags if adjusted else n)))
+
+
+def portmanteau_excess(y: Array, z: Array, pattern: Pattern, resid: Array) -> float:
+    """
+    Estimate by how much the portmanteau statistic's mean exceeds its degrees of freedom.
+
+    The chi-squared limit needs efficient estimates. Least squares is efficient only if the errors
+    are uncorrelated or all equations have the same regressors; its loss is the sum over pairs of
+    ``S[i, j] inv(S)[i, j] trace(P_i P_j)``, less the number of coefficients, where S is the error
+    covariance and P_i projects on the regressors of equation i. A second term, of order
+    lag coefficients times regressors over dates, is the effect of a short sample.
+    """
+    (n, p), counts = resid.shape, pattern.counts
+    short = 1.5 * float(((counts - pattern.n_terms) * counts).sum()) / n
+    if len(pattern.columns) == p * pattern.n_columns:
+        return short
+    if len(pattern.columns) > _MOST_COEFFICIENTS:
+        return np.inf
+    bases = np.empty((len(pattern.columns), n))
+    for own, width in equal_widths(counts, n):
+        at = pattern.indptr[own, None] + np.arange(width)
+        batch = Batch.gather(y, z, pattern.lags, own, *pattern.decode(pattern.columns[at]))
+        bases[at] = np.linalg.qr(batch.rows[:, :-1].transpose(0, 2, 1))[0].transpose(0, 2, 1)
+    starts = pattern.indptr[:-1]
+    traces = np.add.reduceat(np.add.reduceat((bases @ bases.T) ** 2, starts), starts, axis=1)
+    unit = unit_rows(resid.T.copy())
+    correlation = unit @ unit.T
+    weights = correlation * np.linalg.pinv(correlation, hermitian=True)
+    return short + float((weights * traces).sum() - counts.sum())
 
 
 def jarque_bera(x: Array) -> Array:
