@@ -58,7 +58,7 @@ def fit(y, z, k, d):
     params = np.zeros((z.shape[1] + p * d.max(), p))
     stderr = np.full(params.shape, np.nan)
     for i in range(p):
-        x, response, rows = design(y, z, i, k[i], d[i], d.max())
+        x, response, rows = design(y, z, i, k[i], d[i])
         keep = complete(x, response)
         x, response = x[keep], response[keep]
         scale = np.linalg.norm(x, axis=0)

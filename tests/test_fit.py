@@ -169,6 +169,12 @@ def test_a_wide_equation_warns_above_a_quarter_of_its_rows():
     assert "6 regressors, more than a quarter of its 23 rows" in caught(y[1:], lags=1, bandwidth=2)
 
 
+def test_an_exact_fit_of_a_fixed_model_warns():
+    y = reference.panel(100)
+    y[1:, 3] = 2 * y[:-1, 2]
+    assert "fitted exactly, by their regressors alone: 'y4'" in caught(y, lags=1, bandwidth=1)
+
+
 def test_the_papers_rule_gives_way_to_the_cell_that_covers_most_equations():
     y = np.random.default_rng(0).standard_normal((70, 12))
     for t in range(5, 70):

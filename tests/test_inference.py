@@ -75,6 +75,22 @@ def test_covariance_between_equations_with_different_regressors(cov_type):
     assert np.linalg.eigvalsh(res.cov_params()).min() > -1e-12
 
 
+@pytest.mark.parametrize("cov", COVARIANCES)
+def test_an_equation_with_fewer_lags_uses_all_the_dates_that_it_can(cov):
+    y = DATA.to_numpy().copy()
+    for t in range(3, 120):
+        y[t, 5] -= 0.7 * y[t - 3, 5]
+    res = BandedVAR(y).fit(6, ic="rowwise_bic", cov_type=cov[0], cov_kwds=cov[1])
+    own = res.selection.by_equation
+    assert own["lags"].min() < own["lags"].max()
+    for i, (k, d) in enumerate(zip(own["bandwidth"], own["lags"], strict=True)):
+        x, response, rows = reference.design(y, reference.terms(120), i, k, d)
+        ols = sm.OLS(response, x).fit(cov_type=cov[0], cov_kwds=cov[1], use_t=True)
+        assert_allclose(res.pvalues[rows, i], ols.pvalues, rtol=1e-7)
+        assert_allclose(res.cov_params(series=i), ols.cov_params(), rtol=1e-7, atol=1e-14)
+        assert_allclose([res.rsquared[i], res.nobs_by_series[i]], [ols.rsquared, 120 - d])
+
+
 def test_the_criteria_count_free_coefficients_only():
     res = banded()
     sigma = res.resid.T @ res.resid / 118

@@ -59,7 +59,7 @@ class Resampler:
         if self.resid is None:
             shocks = self._normal(len(z) - d, count, rng)
         else:
-            size = np.sqrt(self.estimate.variance * self.estimate.rows)
+            size = np.sqrt(self.estimate.variance * (~np.isnan(self.resid)).sum(axis=0))
             resid = unit_rows(np.nan_to_num(self.resid.T)).T * size
             shocks = resid[:, :, None] * rng.choice([-1.0, 1.0], (len(resid), 1, count))
         path = process.run(start, drive[d:, :, None] + shocks)

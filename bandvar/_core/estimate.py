@@ -14,6 +14,7 @@ from bandvar._core.band import Pattern
 from bandvar._core.forecast import fill_gaps
 from bandvar._core.ols import least_squares
 from bandvar._core.process import Process
+from bandvar._core.regressors import with_early_dates
 from bandvar._core.terms import mean_filled
 from bandvar._core.types import Array, Mapper, serial
 
@@ -51,7 +52,7 @@ class Estimate:
         cls, y: Array, z: Array, pattern: Pattern, rows: Array, mapper: Mapper = serial
     ) -> Estimate:
         """Fit a pattern whose equations have `rows` usable dates each."""
-        fit = least_squares(y, z, pattern, mapper)
+        fit = least_squares(*with_early_dates(y, z, pattern), pattern, mapper)
         left, right = np.zeros((pattern.lags, pattern.p, 0)), np.zeros((0, pattern.p))
         variance = fit.rss / (rows - pattern.counts)
         return cls(

@@ -17,6 +17,21 @@ from bandvar._core.types import Array
 _BATCH_DOUBLES = 2**18
 
 
+def with_early_dates(y: Array, z: Array, pattern: Pattern) -> tuple[Array, Array]:
+    """
+    Put empty dates first, so that an equation with fewer lags than the model starts earlier.
+
+    The first d rows are held as lags. After this padding, each equation loses only the dates
+    that its own lags cannot reach, as it would to a gap.
+    """
+    extra = pattern.lags - int(pattern.decode(pattern.columns[pattern.indptr[1:] - 1])[0].min())
+    if not extra:
+        return y, z
+    padded = np.full((extra + len(y), y.shape[1]), np.nan, order="F")
+    padded[extra:] = y
+    return padded, np.vstack([z[[0] * extra], z])
+
+
 def usable_dates(y: Array, z: Array, pattern: Pattern) -> Array:
     """Mark the dates on which an equation has its response and every regressor; p x (n - d)."""
     (n, p), d = y.shape, pattern.lags

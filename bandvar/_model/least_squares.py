@@ -11,7 +11,7 @@ from bandvar._base.checks import listing, one_of, whole
 from bandvar._base.warn import warn
 from bandvar._core.band import Pattern
 from bandvar._core.estimate import Estimate
-from bandvar._core.regressors import identified_entries, usable_dates
+from bandvar._core.regressors import identified_entries, usable_dates, with_early_dates
 from bandvar._core.sandwich import COV_TYPES, default_hac_lags
 from bandvar._core.types import Array, Mapper
 from bandvar._data.sample import Sample
@@ -48,14 +48,15 @@ def fit_band(sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Map
         check_dates(sample, m, int(bandwidth[0]), d, search=False)
     check_terms(sample, trend, z, d)
     pattern, rows = Pattern.banded(p, bandwidth, lags, m), np.full(p, max(n - d, 0))
-    gaps = sample.missing == "drop" and n > d
+    gaps = (sample.missing == "drop" or np.ptp(lags) > 0) and n > d
     if gaps:
-        usable = usable_dates(y, z, pattern)
+        early_y, early_z = with_early_dates(y, z, pattern)
+        usable = usable_dates(early_y, early_z, pattern)
         rows = usable.sum(axis=1)
     model = f"bandwidth {bandwidth.max()} and {d} lag{'s' * (d > 1)}"
     check_rows(sample, rows, pattern.counts + 1, pattern.counts, model)
     if gaps and sample.exog is not None:
-        keep = identified_entries(z, pattern, usable)
+        keep = identified_entries(early_z, pattern, usable)
         if not keep.all():
             names = listing(sample.names[np.unique(pattern.equation[~keep])])
             warn(
@@ -65,6 +66,7 @@ def fit_band(sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Map
             pattern = pattern.keep(keep)
     with naming_collinear(sample):
         estimate = Estimate.by_least_squares(y, z, pattern, rows, run)
+    _warn_if_exact(sample, np.sqrt(estimate.variance))
     i = int(np.argmax(pattern.counts / rows))
     if 4 * pattern.counts[i] > rows[i]:
         warn(
@@ -73,3 +75,14 @@ def fit_band(sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Map
             'noisy. Try a smaller bandwidth or fewer lags, ic="joint_bic", or fit_regularized().'
         )
     return estimate
+
+
+def _warn_if_exact(sample: Sample, errors: Array) -> None:
+    small = np.flatnonzero(~(errors > 1e-10 * np.abs(sample.y[[0, -1]]).max(axis=0)))
+    exact = small[errors[small] <= 1e-10 * np.nanstd(sample.y[:, small], axis=0)]
+    if exact.size:
+        warn(
+            f"These series are fitted exactly, by their regressors alone: "
+            f"{listing(sample.names[exact])}. Their standard errors and intervals are rounding "
+            "noise. Remove them, or pass them as exog."
+        )

@@ -14,6 +14,7 @@ from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
 from bandvar._core.estimate import Estimate
 from bandvar._core.innovations import covariance_root, lower_factor
+from bandvar._core.regressors import with_early_dates
 from bandvar._core.terms import TRENDS
 from bandvar._core.types import Array
 from bandvar._data.labels import locate
@@ -243,12 +244,15 @@ class ResultsBase:
     @property
     def rsquared(self) -> Any:
         """Each equation's R-squared: about the mean, or about zero if the trend is "n"."""
-        used = ~np.isnan(self._resid)
-        y = np.where(used, self.endog[self.k_ar :], 0.0)
+        y, resid = self.endog, self._resid
+        if self._sample is self._trained:
+            y, _, resid = self._fitting_dates
+        used = ~np.isnan(resid)
+        y = np.where(used, y[self.k_ar :], 0.0)
         if self.k_trend:
             y -= y.sum(axis=0) / np.maximum(used.sum(axis=0), 1)
         total = np.sum(y**2, axis=0, where=used)
-        unexplained = np.sum(self._resid**2, axis=0, where=used)
+        unexplained = np.sum(resid**2, axis=0, where=used)
         return self._by_series(1 - unexplained / np.where(total > 0, total, np.nan))
 
     @cached_property
@@ -291,6 +295,16 @@ class ResultsBase:
     @cached_property
     def _trained_resid(self) -> Array:
         return self._trained.y[self.k_ar :] - self._fitted(self._trained)
+
+    @cached_property
+    def _fitting_dates(self) -> tuple[Array, Array, Array]:
+        """The series, terms and residuals, with the early dates of equations with fewer lags."""
+        y, z = self._trained.y, self._trained.terms(self.trend)
+        if self.method == "ols":
+            y, z = with_early_dates(y, z, self._estimate.pattern)
+        if y is self._trained.y:
+            return y, z, self._trained_resid
+        return y, z, y[self.k_ar :] - self._estimate.fitted(y, z)
 
     @cached_property
     def _resid(self) -> Array:

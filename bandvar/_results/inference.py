@@ -139,12 +139,12 @@ class InferenceMixin(ResultsBase):
     @cached_property
     def _sandwich(self) -> Sandwich:
         self._need_least_squares("The covariance of the coefficients")
-        options = self._spec.cov_kwds
+        options, (y, z, resid) = self._spec.cov_kwds, self._fitting_dates
         return Sandwich(
-            self._trained.y,
-            self._trained.terms(self.trend),
+            y,
+            z,
             self._estimate.pattern,
-            self._trained_resid,
+            resid,
             self._root,
             self.cov_type,
             options.get("maxlags", 0),

@@ -10,6 +10,7 @@ from bandvar._core.band import Pattern
 from bandvar._core.factor import CollinearError
 from bandvar._core.grid import Grid, rss_grid
 from bandvar._core.ols import least_squares
+from bandvar._core.regressors import with_early_dates
 
 TRENDS = st.sampled_from(["n", "c", "ct", "ctt"])
 HOLES = st.sampled_from([0.0, 0.0, 0.01, 0.04])
@@ -24,14 +25,18 @@ def test_grid_equals_the_loop(p, k, d, trend, holes, seed):
 
 
 @pytest.mark.parametrize("holes", [0.0, 0.0003, 0.01])
-def test_grid_across_blocks_of_equations(holes):
-    y, z = reference.panel(40, 2200, holes=holes), reference.terms(40)
-    found = rss_grid(y, z, [1], 2).log_rss
-    assert_allclose(found, reference.grid(y, z, [1], 2), atol=1e-9)
+def test_grid_across_tasks_blocks_and_batches_of_equations(holes, monkeypatch):
+    monkeypatch.setattr("bandvar._core.grid._BLOCK_DOUBLES", 1)
+    monkeypatch.setattr("bandvar._core.grid._TASK_WORK", 2**15)
+    monkeypatch.setattr("bandvar._core.grid_complete._BATCH_DOUBLES", 1)
+    monkeypatch.setattr("bandvar._core.grid_gaps._BATCH_DOUBLES", 2**11)
+    y, z = reference.panel(40, 301, holes=holes), reference.terms(40)
+    found = rss_grid(y, z, [1, 2], 2).log_rss
+    assert_allclose(found, reference.grid(y, z, [1, 2], 2), atol=1e-9)
 
 
 def test_grid_with_equations_too_wide_to_batch():
-    y, z = reference.panel(420, 12), reference.terms(420)
+    y, z = reference.panel(420, 13), reference.terms(420)
     assert_allclose(rss_grid(y, z, [9], 11).log_rss, reference.grid(y, z, [9], 11), atol=1e-9)
 
 
@@ -88,7 +93,7 @@ def test_covering_cell_when_the_largest_pair_is_not_allowed():
 
 def check_least_squares(y, z, k, d, rtol=1e-8):
     pattern = Pattern.banded(y.shape[1], k, d, z.shape[1])
-    found = least_squares(y, z, pattern)
+    found = least_squares(*with_early_dates(y, z, pattern), pattern)
     params, stderr = reference.fit(y, z, k, d)
     where = pattern.columns, pattern.equation
     assert len(found.values) == np.isfinite(stderr).sum()
