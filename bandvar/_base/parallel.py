@@ -14,7 +14,7 @@ from bandvar._core.types import Mapper
 QUIET_SECONDS = 3.0
 
 
-def mapper(n_jobs: int | None, title: str) -> Mapper:
+def mapper(n_jobs: int | None, title: str, prefer: str = "threads") -> Mapper:
     """
     Make a function that maps work over tasks and yields the results in order.
 
@@ -22,21 +22,23 @@ def mapper(n_jobs: int | None, title: str) -> Mapper:
     ----------
     n_jobs : int or None
         joblib's number of workers. None is one, unless ``joblib.parallel_config`` says otherwise.
-        Threads are the default, because NumPy's linear algebra runs outside the interpreter lock.
     title : str
         The label of the progress bar.
+    prefer : {"threads", "processes"}
+        Threads start at once, and suit work on large arrays, which runs outside the interpreter
+        lock. Many small fits need processes. A backend that the user sets overrides this.
     """
     if n_jobs is not None and whole(n_jobs, "n_jobs", None) == 0:
         raise ValueError("n_jobs must not be 0. Use 1 for one worker, or -1 for every core.")
 
     def run(work: Callable[..., Any], tasks: Iterable[tuple], total: int) -> Iterator[Any]:
-        return _with_progress(_dispatch(work, tasks, total, n_jobs), total, title)
+        return _with_progress(_dispatch(work, tasks, total, n_jobs, prefer), total, title)
 
     return run
 
 
 def _dispatch(
-    work: Callable[..., Any], tasks: Iterable[tuple], total: int, n_jobs: int | None
+    work: Callable[..., Any], tasks: Iterable[tuple], total: int, n_jobs: int | None, prefer: str
 ) -> Iterable[Any]:
     if n_jobs == 1 or total <= 1:
         return starmap(work, tasks)
@@ -46,9 +48,9 @@ def _dispatch(
         return starmap(work, tasks)
     calls = (joblib.delayed(work)(*task) for task in tasks)
     try:
-        pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+        pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # This backend hands its results over only at the end.
-        pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads")
+        pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer)
     return pool(calls)
 
 

@@ -20,7 +20,8 @@ from bandvar._core.grid_gaps import chained_log_rss
 from bandvar._core.terms import Basis, Lagged
 from bandvar._core.types import Array, Mapper, serial
 
-_BLOCK_DOUBLES = 2**17  # The lagged series of one block stay in the processor's cache.
+_BLOCK_DOUBLES = 2**19  # The lagged series of one block stay in the processor's cache.
+_BLOCK_WITH_GAPS = 128  # One gap sends its whole block down the slower path.
 _TASK_WORK = 2**22  # Gram entries a task: enough to dwarf the cost of handing it to a worker.
 
 
@@ -155,9 +156,11 @@ class _Plan:
 def _task(y: Array, plan: _Plan, start: int, stop: int) -> list[tuple[Array, Array | None]]:
     reach = max(plan.limits[0], 0)
     offset = max(start - reach, 0)
-    parts = []
-    for a in range(start, stop, plan.block):
-        b = min(a + plan.block, stop)
+    parts, block = [], plan.block
+    if np.isnan(y.sum()):
+        block = min(block, max(_BLOCK_WITH_GAPS, 4 * reach))
+    for a in range(start, stop, block):
+        b = min(a + block, stop)
         first = max(a - reach, 0)
         parts.append(_block(y[:, first - offset : b + reach - offset], plan, first, a, b))
     return parts

@@ -17,7 +17,8 @@ from bandvar._core.band import ring_offsets
 from bandvar._core.factor import WEAK_PIVOT, lower_factors, nested_rss, nested_rss_by_qr
 from bandvar._core.types import Array
 
-_BATCH_DOUBLES = 2**16  # One batch of Gram matrices stays in the processor's cache.
+_BATCH_DOUBLES = 2**18  # Large enough that threads seldom wait for the interpreter lock.
+_SMALL = 160  # Matrices up to this size are factored in batches.
 _PANEL_ROWS = 32  # Matrix products with fewer rows than this run slowly.
 
 
@@ -74,12 +75,12 @@ class BandedGram:
         index = _pair_rows(self.reach, bandwidth, lags, stride)
         tails, blocks = np.empty((pairs, 2, size)), np.empty((pairs, rings, lags, 2 * lags))
         pivots = np.empty((pairs, size))
-        batch = _BATCH_DOUBLES // size**2
-        if batch >= 4:
-            batch = max(batch // period, 1) * period
+        batch, small = 1, size <= _SMALL
+        if small:
+            batch = period * max(min(_BATCH_DOUBLES // size**2, pairs + period - 1) // period, 1)
             places = _batch_places(self.reach, bandwidth, lags, stride, self.panel, batch)
-        for a in range(0, pairs, batch if batch >= 4 else 1):
-            if batch >= 4:
+        for a in range(0, pairs, batch):
+            if small:
                 flat = self.flat[2 * a * stride * self.width :]
                 lower = lower_factors(flat.take(places[: pairs - a], mode="clip"))
             else:
@@ -126,7 +127,7 @@ def _places(index: Array, height: int, width: int) -> Array:
     return np.minimum(starts, np.swapaxes(starts, -1, -2))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=20)
 def _batch_places(
     reach: int, bandwidth: int, lags: int, stride: int, panel: int, batch: int
 ) -> Array:

@@ -125,7 +125,10 @@ class Lagged:
         if basis.weights is not None:
             rows *= basis.weights
         shares = rows @ basis.q
-        rows -= np.dot(shares, basis.q.T)
+        if basis.constant and basis.q.shape[1] == 1 and basis.weights is None:
+            rows -= shares * basis.q[0]
+        else:
+            rows -= np.dot(shares, basis.q.T)
         if observed is not None:
             rows *= observed
         loadings = shares @ basis.to_terms.T

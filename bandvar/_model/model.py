@@ -19,6 +19,7 @@ from scipy import sparse
 from bandvar._base.checks import one_of, positive, whole
 from bandvar._base.parallel import mapper
 from bandvar._core.estimate import Estimate
+from bandvar._core.types import Mapper
 from bandvar._model import regularized
 from bandvar._model.base import ModelBase
 from bandvar._model.least_squares import covariance_options, fit_band, with_hac_lags
@@ -54,7 +55,7 @@ class BandedVAR(ModelBase):
     Examples
     --------
     >>> from bandvar import BandedVAR, datasets
-    >>> res = BandedVAR(datasets.load_mortality().growth).fit(lags=1, bandwidth=2)
+    >>> res = BandedVAR(datasets.load_mortality().growth).fit_regularized()
     >>> res.forecast(5).shape
     (5, 100)
     """
@@ -198,7 +199,8 @@ class BandedVAR(ModelBase):
             Without classical standard errors or tests, which do not hold after shrinkage.
         """
         sample, trend = self._sample, self._trend(trend)
-        method, run = one_of(method, "method", ("taper", "lasso")), mapper(n_jobs, "Fitting")
+        method = one_of(method, "method", ("taper", "lasso"))
+        run = _runner(method, n_jobs)
         lags = regularized.default_lags(sample) if maxlags is None else whole(maxlags, "maxlags", 1)
         if method == "taper":
             neighbours = regularized.read_distances(distances, sample.names)
@@ -277,7 +279,7 @@ class BandedVAR(ModelBase):
         valid = ("cov_type", "cov_kwds", "n_jobs") if spec.method == "ols" else ("n_jobs",)
         options = {one_of(key, "A key of fit_kwargs", valid): x for key, x in options.items()}
         sample = self._sample.take(np.argsort(spec.place))
-        run, trend = mapper(options.get("n_jobs"), "Fitting"), spec.trend
+        run, trend = _runner(spec.method, options.get("n_jobs")), spec.trend
         if spec.method == "ols":
             kept = None if "cov_type" in options else spec.cov_kwds
             cov_type, cov_kwds = covariance_options(
@@ -294,6 +296,10 @@ class BandedVAR(ModelBase):
             estimate, new = regularized.by_lasso(sample, trend, lags, run)
         new = replace(new, place=spec.place)
         return BandedVARResults(estimate.permute(spec.place), new, self._sample)
+
+
+def _runner(method: str, n_jobs: int | None) -> Mapper:
+    return mapper(n_jobs, "Fitting", "processes" if method == "lasso" else "threads")
 
 
 def _exact_or_most(

@@ -227,7 +227,7 @@ class CausalityMixin(InferenceMixin):
             )
         wide, narrow = (x.keep(identified_entries(z, x, usable)) for x in (wide, narrow))
         gain = partial(band_gain, z=z, narrow=narrow, wide=wide, usable=usable)
-        run = mapper(n_jobs, "Bootstrap")
+        run = mapper(n_jobs, "Bootstrap", "processes")
         draws = self._resampler(0).map(gain, whole(repl, "repl", 19), generator(rng), run)
         return TestResults(
             diagnostics.monte_carlo(float(gain(y)), draws, signif),

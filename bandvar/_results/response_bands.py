@@ -117,7 +117,7 @@ class ResponseBands(ResponsePaths):
             response=self._response,
             fixed=self._fixed,
         )
-        return resampler.map(statistic, repl, rng, mapper(n_jobs, "Bootstrap"))
+        return resampler.map(statistic, repl, rng, mapper(n_jobs, "Bootstrap", "processes"))
 
     @staticmethod
     def _principal(name: str, point: Array, draws: Array, signif: float, component: Any) -> Bounds:

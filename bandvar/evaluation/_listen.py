@@ -19,7 +19,7 @@ def map_quietly(
     work: Callable[..., Any], tasks: list[tuple], n_jobs: int | None, title: str
 ) -> list[tuple[Any, list[str]]]:
     """Run the tasks, and return each result with the messages of the warnings that it gave."""
-    run = mapper(n_jobs, title)
+    run = mapper(n_jobs, title, "processes")
     with _diverted():
         return list(run(_listen, [(os.getpid(), work, task) for task in tasks], len(tasks)))
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from bandvar._core.taper.projection import projector
 from bandvar._core.types import Array
@@ -114,6 +113,8 @@ def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Arr
 
 def _calm(energy: Array, seen: Array) -> Array:
     """Weight each date by the inverse of the panel's variance around it, if above the median."""
+    from scipy.signal import lfilter  # It is slow to import, and only the taper needs it.
+
     if not seen.any():
         return np.ones(len(energy))
     total, count = lfilter([1], [1, -_MEMORY], [energy, seen])
