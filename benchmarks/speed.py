@@ -16,6 +16,7 @@ import io
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -62,7 +63,7 @@ def lstsq_loop(y, equations, most_lags, most_bandwidth):
 
 
 def report(work, first, second, target, unit="s"):
-    figures = f"{first:9.4g} {unit:2} {second:9.4g} {unit:2} {first / second:8.1f} x"
+    figures = f"{first:9.4g} {unit:2} {second:9.4g} {unit:2} {first / second:8.2f} x"
     print(f"{work:52} {figures}   {target}", flush=True)
 
 
@@ -113,6 +114,14 @@ def against_itself(y):
     times = [seconds(lambda j=j: fits.update({j: model.fit(n_jobs=j)}), 2) for j in (1, 2)]
     assert fits[1].coef_table().equals(fits[2].coef_table())
     report("n_jobs=1 / n_jobs=2, default search, p = 20,000", *times, "at least 1.6")
+    res, draws = BandedVAR(y[:, :100]).fit(1, bandwidth=2), {}
+
+    def bootstrap(jobs):
+        draws[jobs] = res.irf_resim(repl=3000, impulse=50, rng=0, n_jobs=jobs)
+
+    times = [seconds(lambda j=j: bootstrap(j), 2) for j in (1, 2)]
+    assert np.array_equal(draws[1], draws[2])
+    report("n_jobs=1 / n_jobs=2, 3,000 bootstrap fits, p = 100", *times, "at least 1.6")
 
 
 def imports():
@@ -120,7 +129,10 @@ def imports():
         "import time; a = time.perf_counter(); import statsmodels.tsa.vector_ar.var_model; "
         "b = time.perf_counter(); import bandvar; print(time.perf_counter() - a, b - a)"
     )
-    runs = [subprocess.check_output([sys.executable, "-c", code]).split() for _ in range(3)]
+    with tempfile.TemporaryDirectory() as cache:  # An installed package has its bytecode.
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", code]
+        runs = [subprocess.check_output(command, env=env).split() for _ in range(4)]
     report("import bandvar / statsmodels' VAR", *min([*map(float, x)] for x in runs), "little more")
 
 

@@ -95,3 +95,19 @@ def test_a_newer_format_asks_for_an_upgrade():
     np.savez(file, **{**arrays, "meta": np.frombuffer(json.dumps(meta).encode(), np.uint8)})
     with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
         load(file.getvalue())
+
+
+@pytest.mark.parametrize("name", ["v1_formula.bandvar", "v1_formula.pickle", "v1_taper.bandvar"])
+def test_results_saved_by_earlier_releases_open_and_forecast_as_they_did(name):
+    path = FIXTURES / name
+    res = (pickle.loads if path.suffix == ".pickle" else load)(path.read_bytes())
+    expected = json.loads((FIXTURES / "expected.json").read_text())[path.stem]
+    future = expected["exog_future"] and pd.DataFrame(expected["exog_future"])
+    forecast = res.get_forecast(2, future)
+    assert [res.names, res.bandwidth, res.k_ar] == [
+        expected[x] for x in ("names", "bandwidth", "lags")
+    ]
+    assert str(forecast.predicted_mean.index[-1]) == expected["last"]
+    assert_allclose(forecast.predicted_mean, expected["mean"], rtol=1e-8)
+    assert_allclose(forecast.se_mean, expected["se"], rtol=1e-8)
+    assert "Bandwidth" in str(res.summary())

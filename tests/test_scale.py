@@ -103,7 +103,7 @@ def test_a_block_is_sent_only_the_columns_that_it_needs():
             widths.append(task[0].shape[1])
             yield work(*task)
 
-    grid.rss_grid(MANY, np.ones((40, 1)), [1, 2], 3, mapper=spy)
+    grid.rss_grid(MANY, np.ones((40, 1)), [1, 2, 3, 4], 3, mapper=spy)
     assert len(widths) > 1
     assert sum(widths) <= 12_000 + 6 * len(widths)
 
@@ -116,8 +116,8 @@ def test_only_slow_work_shows_a_bar_and_it_can_be_switched_off(monkeypatch, caps
     with bandvar.options.using(progress=False):
         model.fit(1, max_bandwidth=2)
     assert capsys.readouterr() == ("", "")
-    model.fit(2, max_bandwidth=2)
-    assert "Searching" in capsys.readouterr().err
+    model.fit(1, max_bandwidth=2)
+    assert "Fitting" in capsys.readouterr().err
 
 
 def test_an_interrupt_leaves_the_model_usable(monkeypatch):

@@ -8,6 +8,7 @@ Cholesky factor gives the RSS of every bandwidth. This module cuts the equations
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -117,6 +118,7 @@ def rss_grid(
     reach = max(limits[0], 0)
     work = sum(int(widest(p, k, d, 1)) ** 2 for k, d in zip(limits, lags, strict=True))
     block = 2 * max(_BLOCK_DOUBLES // (2 * n * (held + 1)), 2 * reach, 32)
+    block = 2 * math.ceil(p / math.ceil(p / block) / 2)  # Blocks of equal size, in whole pairs.
     size = block * int(np.clip(_TASK_WORK // (block * (work + n)), 1, 32))
     starts = range(0, p, size)
     tasks = (
