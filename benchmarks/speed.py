@@ -69,8 +69,11 @@ def report(work, first, second, target, unit="s"):
 
 def against_others(quick):
     y = panel(800)
-    ours = seconds(lambda: fit_one_lag(y), 30)
-    loop = seconds(lambda: lstsq_loop(y, range(800), 1, 15), 1 if quick else 3)
+    turns = [  # Taking turns shares the machine's slow spells between the two.
+        (seconds(lambda: fit_one_lag(y), 20), seconds(lambda: lstsq_loop(y, range(800), 1, 15), 1))
+        for _ in range(2 if quick else 5)
+    ]
+    ours, loop = np.min(turns, axis=0)
     report("lstsq loop / one lag, k to 15, p = 800", loop, ours, "at least 100")
     step = 40 if quick else 1
     default = seconds(lambda: BandedVAR(y).fit(), 5)

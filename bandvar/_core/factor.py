@@ -14,6 +14,7 @@ from bandvar._core.types import Array
 WEAK_PIVOT = 1e-3
 #: A QR pivot below this is rounding noise: the column is a combination of earlier ones.
 ZERO_PIVOT = 1e-10
+_CACHE_DOUBLES = 2**16
 
 
 class CollinearError(ValueError):
@@ -22,6 +23,18 @@ class CollinearError(ValueError):
 
     The arguments are the equation, the series involved, and whether the fit is exact.
     """
+
+
+def gathered_grams(rows: Array, index: Array, dates: Array | None = None) -> Array:
+    """Give the Gram matrix of each line of `index`, on the `dates` marked for it."""
+    count, size = index.shape
+    grams, step = np.empty((count, size, size)), max(_CACHE_DOUBLES // (size * rows.shape[1]), 1)
+    for a in range(0, count, step):
+        x = rows.take(index[a : a + step], axis=0)
+        if dates is not None:
+            x *= dates[a : a + step, None, :].astype(float)
+        np.matmul(x, x.transpose(0, 2, 1), out=grams[a : a + step])
+    return grams
 
 
 def lower_factors(grams: Array) -> Array:

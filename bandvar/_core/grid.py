@@ -18,10 +18,9 @@ import numpy as np
 from bandvar._core.band import band_width, ring_offsets, widest
 from bandvar._core.grid_complete import BandedGram
 from bandvar._core.grid_gaps import chained_log_rss
-from bandvar._core.terms import Basis, Lagged
+from bandvar._core.terms import Basis, Lagged, block_size
 from bandvar._core.types import Array, Mapper, serial
 
-_BLOCK_DOUBLES = 2**19  # The lagged series of one block stay in the processor's cache.
 _BLOCK_WITH_GAPS = 128  # One gap sends its whole block down the slower path.
 _TASK_WORK = 2**22  # Gram entries a task: enough to dwarf the cost of handing it to a worker.
 
@@ -117,7 +116,7 @@ def rss_grid(
     ]
     reach = max(limits[0], 0)
     work = sum(int(widest(p, k, d, 1)) ** 2 for k, d in zip(limits, lags, strict=True))
-    block = 2 * max(_BLOCK_DOUBLES // (2 * n * (held + 1)), 2 * reach, 32)
+    block = 2 * max(block_size(p, n * (held + 1)) // 2, 2 * reach, 32)
     block = 2 * math.ceil(p / math.ceil(p / block) / 2)  # Blocks of equal size, in whole pairs.
     size = block * int(np.clip(_TASK_WORK // (block * (work + n)), 1, 32))
     starts = range(0, p, size)

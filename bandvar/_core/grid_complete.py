@@ -77,7 +77,7 @@ class BandedGram:
         pivots = np.empty((pairs, size))
         batch, small = 1, size <= _SMALL
         if small:
-            batch = period * max(min(_BATCH_DOUBLES // size**2, pairs + period - 1) // period, 1)
+            batch = period * max(min(_BATCH_DOUBLES // size**2, pairs // 3) // period, 1)
             places = _batch_places(self.reach, bandwidth, lags, stride, self.panel, batch)
         for a in range(0, pairs, batch):
             if small:

@@ -11,12 +11,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from bandvar._core.factor import cholesky, nested_rss_by_qr
+from bandvar._core.factor import cholesky, gathered_grams, nested_rss_by_qr
 from bandvar._core.terms import Lagged
 from bandvar._core.types import Array
 
 _BATCH_DOUBLES = 2**17
-_CACHE_DOUBLES = 2**15
 
 
 def chained_log_rss(
@@ -107,7 +106,7 @@ def _pairs(
     terms = np.broadcast_to(np.arange(len(source) - m, len(source)), (count, m))
     index = np.hstack([terms, layout])
     real = index != len(source) - m - 1
-    grams = _grams(source, index, np.pad(level == top, ((0, 0), (0, 1))))
+    grams = gathered_grams(source, index, np.pad(level == top, ((0, 0), (0, 1))))
     np.einsum("bii->bi", grams)[~real] = 1.0
 
     order, each = np.argsort(-level, axis=1, kind="stable"), np.arange(count)[:, None]
@@ -132,17 +131,6 @@ def _pairs(
             found = _by_qr(x[:m], x[m:][used], series[i, np.r_[: ends[k], -1]][used])
             out[:, k, i] = found[[used[: inner - m].sum(), -1]]
     return out
-
-
-def _grams(source: Array, index: Array, dates: Array) -> Array:
-    """Give the Gram matrix of each equation's rows on its own dates."""
-    count, size = index.shape
-    grams, step = np.empty((count, size, size)), max(_CACHE_DOUBLES // source[index[0]].size, 1)
-    for a in range(0, count, step):
-        x = source.take(index[a : a + step], axis=0)
-        x *= dates[a : a + step, None, :].astype(float)
-        np.matmul(x, x.transpose(0, 2, 1), out=grams[a : a + step])
-    return grams
 
 
 def _by_qr(terms: Array, rows: Array, series: Array) -> Array:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandvar._core.band import Pattern
-from bandvar._core.factor import WEAK_PIVOT, cholesky
+from bandvar._core.factor import WEAK_PIVOT, cholesky, gathered_grams
 from bandvar._core.regressors import Batch, equal_widths
-from bandvar._core.terms import Basis, Lagged
+from bandvar._core.terms import Basis, Lagged, block_size
 from bandvar._core.types import Array, Mapper, serial
 
 _NARROW = 12  # Up to this many regressors, one Gram matrix an equation beats a shared one.
@@ -42,7 +42,7 @@ def least_squares(
     complete = usable is None and not np.isnan(z[d:]).any()
     basis = Basis.of(z[d:]) if complete else None
     width = int(pattern.counts.max())
-    size = max(2**18 // (len(y) * width), 16) if width <= _NARROW else max(width // d, 48)
+    size = block_size(p, len(y) * (d + 1)) if width <= _NARROW else max(width // d, 48)
     starts = range(0, p, size)
 
     def task(start: int) -> tuple:
@@ -111,8 +111,7 @@ def _by_cholesky(
         index[:, :-1][real] = block.series[at] * stride + block.lag[at]
         index[:, -1] = block.own[part] * stride
         if shared is None:
-            x = lagged.rows[index]
-            grams = x @ x.transpose(0, 2, 1)
+            grams = gathered_grams(lagged.rows, index)
         else:
             grams = shared.take((index * len(shared))[:, :, None] + index[:, None, :])
         np.einsum("bii->bi", grams)[index == pad] = 1.0
@@ -137,13 +136,19 @@ def _by_cholesky(
 
 
 def _invert_lower(lower: Array) -> Array:
-    """Invert a batch of lower triangular matrices by halves, which NumPy has no routine for."""
+    """Invert a batch of lower triangular matrices, which NumPy has no routine for."""
     size = lower.shape[1]
-    if size == 1:
-        return 1 / lower
-    half = size // 2
     if len(lower) < 64 and size <= 32:
         return np.linalg.inv(lower)
+    if size <= _NARROW:  # Forward substitution, with the batch along the fast axis.
+        factor = np.ascontiguousarray(lower.transpose(1, 2, 0))
+        inverse = np.zeros(factor.shape)
+        for i, row in enumerate(factor):
+            inverse[i, :i] = -np.einsum("jb,jkb->kb", row[:i], inverse[:i, :i])
+            inverse[i, i] = 1.0
+            inverse[i, : i + 1] /= row[i]
+        return inverse.transpose(2, 0, 1)
+    half = size // 2
     inverse = np.zeros(lower.shape)
     top = inverse[:, :half, :half] = _invert_lower(lower[:, :half, :half])
     bottom = inverse[:, half:, half:] = _invert_lower(lower[:, half:, half:])

@@ -9,6 +9,7 @@ import numpy as np
 from bandvar._core.types import Array
 
 TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend"), "ctt": ("const", "trend", "trend**2")}
+_BLOCK_DOUBLES, _FEW_SERIES = 2**19, 272
 
 
 def make_terms(trend: str, first: int, count: int, exog: Array | None) -> Array:
@@ -79,6 +80,16 @@ class Basis:
             z = z + np.r_[0, shift[0, 1:]]
         q, r = np.linalg.qr(z if weights is None else z * weights[:, None])
         return cls(q, shift @ np.linalg.inv(r), constant, weights)
+
+
+def block_size(p: int, doubles: int) -> int:
+    """
+    Choose how many of p series, of this many numbers each, make one `Lagged`.
+
+    Small blocks stay in the processor's cache, and need no fresh memory. With many series, larger
+    ones spend less time in Python, where threads must take turns.
+    """
+    return max(min(_BLOCK_DOUBLES // doubles, max(p // 8, _FEW_SERIES)), 16)
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,8 @@ def fit_band(sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Map
 
 def _warn_if_exact(sample: Sample, errors: Array) -> None:
     small = np.flatnonzero(~(errors > 1e-10 * np.abs(sample.y[[0, -1]]).max(axis=0)))
+    if not small.size:
+        return
     exact = small[errors[small] <= 1e-10 * np.nanstd(sample.y[:, small], axis=0)]
     if exact.size:
         warn(

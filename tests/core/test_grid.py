@@ -26,7 +26,7 @@ def test_grid_equals_the_loop(p, k, d, trend, holes, seed):
 
 @pytest.mark.parametrize("holes", [0.0, 0.0003, 0.01])
 def test_grid_across_tasks_blocks_and_batches_of_equations(holes, monkeypatch):
-    monkeypatch.setattr("bandvar._core.grid._BLOCK_DOUBLES", 1)
+    monkeypatch.setattr("bandvar._core.terms._BLOCK_DOUBLES", 1)
     monkeypatch.setattr("bandvar._core.grid._TASK_WORK", 2**15)
     monkeypatch.setattr("bandvar._core.grid_complete._BATCH_DOUBLES", 1)
     monkeypatch.setattr("bandvar._core.grid_gaps._BATCH_DOUBLES", 2**11)
