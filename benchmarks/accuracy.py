@@ -87,6 +87,25 @@ def show(title, table):
     print(f"\n{title}\n{text}", flush=True)
 
 
+def autoregression_mse(series, fitting):
+    """Give one series' error at each horizon. The order is chosen and fitted on common dates."""
+    lagged = [series[LAGS - lag : fitting - lag] for lag in range(1, LAGS + 1)]
+    x, rows = np.column_stack([np.ones(fitting - LAGS), *lagged]), fitting - LAGS
+
+    def fit(order):
+        params = np.linalg.lstsq(x[:, : order + 1], series[LAGS:fitting], rcond=None)[0]
+        rss = np.sum((series[LAGS:fitting] - x[:, : order + 1] @ params) ** 2)
+        return np.log(rss) + order * np.log(rows) / rows, order, params
+
+    _, order, params = min(map(fit, range(1, LAGS + 1)))
+    recent, out = [series[fitting - lag : -lag] for lag in range(1, order + 1)], []
+    for step in range(STEPS):
+        recent = [params[0] + params[1:] @ np.array(recent), *recent[:-1]]
+        actual = series[fitting + step :]
+        out.append(np.mean((actual - recent[0][: len(actual)]) ** 2))
+    return out
+
+
 def score_panel(file, share):
     """Return one panel's scores and coverage, each models by horizons, and its seconds."""
     data = pd.read_csv(file, index_col=0, parse_dates=True)
@@ -100,7 +119,10 @@ def score_panel(file, share):
     result = backtest(
         data, models, holdout=len(data) - fitting, steps=STEPS, benchmarks=["autoregression"]
     )
-    scores = result.loss("mse", relative_to="autoregression").drop("autoregression")
+    mse = (result.errors**2).groupby(["model", "horizon"]).mean()
+    own = data.apply(lambda series: autoregression_mse(series.to_numpy(), fitting))
+    ratios = mse / own.to_numpy()[mse.index.get_level_values("horizon") - 1]
+    scores = ratios.mean(axis=1).unstack("horizon").loc[list(models)]
     return scores, result.coverage(alpha=0.05), seconds(data.iloc[:fitting], 3)
 
 
