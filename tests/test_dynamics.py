@@ -153,3 +153,51 @@ def test_an_unstable_model_has_no_moments_and_warns_when_used():
     for call in (res.summary, res.forecast):
         with pytest.warns(BandedVARWarning, match=r"explosive.*differences"):
             call()
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_errors_of_responses_count_the_dates_of_a_short_series(kind):
+    values, errors = [], []
+    for seed in range(150):
+        y = reference.panel(300, 4, seed)
+        y[:225, 3] = np.nan
+        irf = BandedVAR(y, missing="drop").fit(1, bandwidth=1).irf(1)
+        values.append(irf.to_frame(**kind))
+        errors.append(irf.to_frame(**kind, stderr=True))
+    assert_allclose(np.mean(errors, axis=0), np.std(values, axis=0), rtol=0.25)
+    dense = np.sqrt(np.diagonal(irf.cov(orth=True), axis1=1, axis2=2))
+    assert_allclose(dense, irf.to_frame(orth=True, stderr=True), rtol=0.1, atol=1e-12)
+
+
+def test_changing_a_returned_array_changes_no_other_result():
+    def numbers(res, irf):
+        own = irf.to_frame(orth=True, cum=True), irf.stderr(generalized=True), irf.cov(orth=True)
+        return *own, res.fevd(3).decomp, res.to_vecm()["Pi"], res.forecast_cov(2, "auto")
+
+    res = BandedVAR(DATA.to_numpy()).fit(2, bandwidth=1)
+    irf = res.irf(3)
+    before = numbers(res, irf)
+    own = irf.P, irf.orth_irfs, irf.generalized_irfs, irf.cov_a, irf.cov_sig
+    for values in (*own, res.coefs, res.params, res.sigma_u, res.stderr, res.resid, res.roots):
+        values *= 2
+    for found, expected in zip(numbers(res, irf), before, strict=True):
+        assert_array_equal(found, expected)
+
+
+def test_labelled_values_are_matched_by_name():
+    exog = reference.frame(150, 2, seed=1).set_axis(["u", "v"], axis=1)
+    res = BandedVAR(DATA, exog).fit(2, bandwidth=1)
+    level = {"v": 5.0, "u": -1.0}
+    for given in (level, pd.Series(level), pd.DataFrame([level]), pd.Series([-1.0, 5.0])):
+        assert_allclose(res.mean(exog=given), res.mean(exog=[-1.0, 5.0]))
+    with pytest.raises(ValueError, match="needs the columns 'u', 'v'"):
+        res.mean(exog=pd.Series({"u": 1.0, "w": 2.0}))
+    start, offset = DATA.iloc[-2:], DATA.mean()
+    assert_array_equal(
+        res.simulate_var(9, offset[::-1], 0, start.iloc[:, ::-1]),
+        res.simulate_var(9, offset.to_numpy(), 0, start.to_numpy()),
+    )
+
+
+def test_the_title_gives_the_coverage_of_the_bands():
+    assert RES.irf(2).plot(impulse=0, signif=0.001).texts[0].get_text().endswith(" 99.9% bands")

@@ -139,3 +139,18 @@ def test_one_percent_of_holes_seldom_changes_the_bandwidth():
         y[rng.random(y.shape) < 0.01] = np.nan
         right.append(BandedVAR(y, missing="drop").select_order().bandwidth == 2)
     assert all(right)
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_regularized"])
+def test_a_series_that_new_data_lack_starts_from_its_fitted_mean(method):
+    data = reference.frame(N, P) + 1000
+    res = getattr(BandedVAR(data, missing="drop"), method)(1)
+    new, start = data.iloc[-2:].assign(s2=np.nan), data.iloc[-2].copy()
+    start["s2"] = data["s2"].mean()
+    params, constant = res.params.to_numpy(), np.ones((1, 1))
+    step = reference.recursion(params, [start.to_numpy()], constant)[0]
+    last = np.where(new.iloc[-1].isna(), step, new.iloc[-1])
+    for found in (res.apply(new).forecast(1), res.forecast(new, 1)):
+        assert_allclose(found, reference.recursion(params, [last], constant))
+    if method == "fit_regularized":
+        assert_allclose(np.delete(res.apply(new).fittedvalues, 2), np.delete(step, 2))

@@ -9,7 +9,7 @@ import numpy as np
 
 from bandvar._core.band import Pattern
 from bandvar._core.estimate import Estimate
-from bandvar._core.forecast import fill_gaps
+from bandvar._core.forecast import stand_ins
 from bandvar._core.innovations import covariance_root, lower_factor, unit_rows
 from bandvar._core.ols import least_squares
 from bandvar._core.process import Process
@@ -52,7 +52,7 @@ class Resampler:
         process, d = self.estimate.process, self.estimate.pattern.lags
         z = mean_filled(self.z)
         drive = z @ self.estimate.term_coefs
-        start = fill_gaps(process, self.y, drive[d:])[:d, :, None]
+        start = np.where(np.isnan(self.y[:d]), stand_ins(self.y), self.y[:d])[:, :, None]
         if self.burn:
             shocks = self._normal(self.burn + d, count, rng)
             start = process.run(start, drive[:d].mean(axis=0)[:, None] + shocks)[-d:]

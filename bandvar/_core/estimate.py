@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bandvar._core import stability
 from bandvar._core.band import Pattern
-from bandvar._core.forecast import fill_gaps
+from bandvar._core.forecast import fill_gaps, stand_ins
 from bandvar._core.ols import least_squares
 from bandvar._core.process import Process
 from bandvar._core.regressors import with_early_dates
@@ -118,6 +118,11 @@ class Estimate:
         """Whether the spectral radius is below 1."""
         return stability.is_contraction(self.balanced) or self.radius < 1
 
+    def dense_params(self) -> Array:
+        """Give all coefficients in statsmodels' layout, one column an equation."""
+        lagged = self.process.dense().transpose(0, 2, 1).reshape(-1, self.pattern.p)
+        return np.vstack([self.term_coefs, lagged])
+
     def total_values(self, entries: Array) -> Array:
         """Give the coefficients of some entries, with the low-rank term's share added."""
         values = self.values[entries]
@@ -133,18 +138,19 @@ class Estimate:
         scale = self.scale[:, None] ** (-1 if transpose else 1)
         return self.balanced.long_run(x / scale, transpose) * scale
 
-    def fitted(self, y: Array, z: Array) -> Array:
+    def fitted(self, y: Array, z: Array, trained: Array | None = None) -> Array:
         """
         Predict each date after the first d from the dates before it; (n - d) x p.
 
         The prediction is NaN where a regressor is missing. A penalised fit leans a little on
         many series, so it needs only the series' own lags, and the model fills the others.
+        `trained` is as in `stand_ins`.
         """
         n, d = len(y), self.pattern.lags
         holes = np.isnan(y) if self.unit_variance is None and np.isnan(y.sum()) else None
         if holes is not None:
             drive = mean_filled(z) @ self.term_coefs
-            y = fill_gaps(self.process, y, drive[d:])
+            y = fill_gaps(self.process, y, drive[d:], stand_ins(y, trained))
         out = self.term_coefs.T @ z[d:].T
         for lag in range(d):
             dates = slice(d - 1 - lag, n - 1 - lag)

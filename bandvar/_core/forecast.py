@@ -11,16 +11,24 @@ from bandvar._core.types import Array
 _CHUNK_DOUBLES = 2**22
 
 
-def fill_gaps(process: Process, y: Array, drive: Array) -> Array:
+def stand_ins(y: Array, trained: Array | None = None) -> Array:
+    """Give each series' mean; for one with no value in `y`, its mean in the `trained` data."""
+    counts = (~np.isnan(y)).sum(axis=0)
+    means = np.nansum(y, axis=0) / np.maximum(counts, 1)
+    if trained is not None:
+        means[counts == 0] = np.nanmean(trained[:, counts == 0], axis=0)
+    return means
+
+
+def fill_gaps(process: Process, y: Array, drive: Array, means: Array) -> Array:
     """
     Replace each missing value by its one-step prediction, date by date.
 
     `drive` holds the terms' part of the dates after the first d. On those first dates there is
-    nothing to predict from, and a series' mean stands in.
+    nothing to predict from, and the series' `means` stand in.
     """
     d, y = process.lags, np.array(y, order="C")
     holes = np.isnan(y)
-    means = np.nansum(y, axis=0) / np.maximum((~holes).sum(axis=0), 1)
     y[:d] = np.where(holes[:d], means, y[:d])
     for t in np.flatnonzero(holes[d:].any(axis=1)):
         y[t + d] = np.where(holes[t + d], process.step(y[t : t + d]) + drive[t], y[t + d])

@@ -47,6 +47,17 @@ def exog_rows(exog: Any, argument: str, width: int, names: list[Any]) -> pd.Data
     return _named(as_rows(exog, argument, width), exog)
 
 
+def exog_level(exog: Any, names: list[str]) -> Array:
+    """Read one value for each of the columns `names`, by name if the values are labelled."""
+    if isinstance(exog, pd.Series) and exog.index.dtype.kind == "O":
+        exog = exog.to_dict()
+    if is_labelled(exog) and not isinstance(exog, pd.Series) and names:
+        exog = exog_frame(as_rows(exog, "exog", len(names)), "exog", names)
+    if np.size(exog) != len(names):
+        raise ValueError(f"exog must hold {len(names)} values; got {np.size(exog)}.")
+    return np.ravel(exog)
+
+
 def _named(frame: pd.DataFrame, given: Any) -> pd.DataFrame:
     """Name the columns exog0, exog1 and so on, if the data that were `given` have no names."""
     if is_labelled(given) and not (isinstance(given, pd.Series) and given.name is None):

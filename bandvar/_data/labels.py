@@ -69,6 +69,15 @@ def pick_columns(frame: pd.DataFrame, names: pd.Index, argument: str) -> pd.Data
     return frame.iloc[:, used[flat[used].get_indexer(wanted)]]
 
 
+def by_name(values: Any, names: pd.Index, argument: str) -> Any:
+    """Put a frame, or a row labelled by series, into the order of `names`; pass anything else."""
+    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
+        return by_name(values.to_frame().T, names, argument)[0]
+    if isinstance(values, pd.DataFrame):
+        return pick_columns(values, names, argument).to_numpy()
+    return values
+
+
 def level(index: pd.Index, position: int) -> pd.Index:
     """Give one level's labels. pandas would take the position for a level's name, if it is one."""
     return index.set_names([None] * index.nlevels).get_level_values(position)

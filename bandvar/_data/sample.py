@@ -76,7 +76,7 @@ def read_sample(endog: Any, exog: Any, dates: Any, freq: Any, missing: str) -> S
     """Check the data of a new model."""
     missing = one_of(missing, "missing", ("none", "drop", "raise"))
     frame, labelled = as_frame(endog, "endog"), is_labelled(endog)
-    names = frame.columns
+    names = frame.columns.copy(deep=True)
     if not labelled or (isinstance(endog, pd.Series) and endog.name is None):
         names = pd.Index([f"y{j}" for j in range(1, len(names) + 1)], dtype=object)
     if dates is not None:

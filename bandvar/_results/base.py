@@ -92,7 +92,7 @@ class ResultsBase:
 
     @property
     def method(self) -> str:
-        """The estimator: "ols", "taper" or "lasso"."""
+        """The estimator, which is "ols", "taper" or "lasso"."""
         return self._spec.method
 
     @property
@@ -104,7 +104,7 @@ class ResultsBase:
 
     @property
     def trend(self) -> str:
-        """The deterministic terms: "n", "c", "ct" or "ctt"."""
+        """The deterministic terms, which are "n", "c", "ct" or "ctt"."""
         return self._spec.trend
 
     @property
@@ -226,10 +226,9 @@ class ResultsBase:
 
     @cached_property
     def params(self) -> Any:
-        """All coefficients, one column an equation: the terms, then the series lag by lag."""
+        """All coefficients, one column an equation; the terms, then the series lag by lag."""
         self._check_layout("params")
-        lagged = self._estimate.process.dense().transpose(0, 2, 1).reshape(-1, self.neqs)
-        return self._label_params(np.vstack([self._estimate.term_coefs, lagged]))
+        return self._label_params(self._estimate.dense_params())
 
     @cached_property
     def fittedvalues(self) -> Any:
@@ -243,7 +242,7 @@ class ResultsBase:
 
     @property
     def rsquared(self) -> Any:
-        """Each equation's R-squared: about the mean, or about zero if the trend is "n"."""
+        """Each equation's R-squared about the mean, or about zero if the trend is "n"."""
         y, resid = self.endog, self._resid
         if self._sample is self._trained:
             y, _, resid = self._fitting_dates
@@ -290,7 +289,7 @@ class ResultsBase:
         return self._estimate.rows - self._estimate.df_model
 
     def _fitted(self, sample: Sample) -> Array:
-        return self._estimate.fitted(sample.y, sample.terms(self.trend))
+        return self._estimate.fitted(sample.y, sample.terms(self.trend), self._trained.y)
 
     @cached_property
     def _trained_resid(self) -> Array:

@@ -56,7 +56,7 @@ class VarianceDecomposition(FEVD):
             )
             shares = squares[:, :, irf._impulse] / squares.sum(axis=2, keepdims=True)
         else:
-            squares = (irf.generalized_irfs if generalized else irf.orth_irfs)[:-1] ** 2
+            squares = irf._effects("generalized" if generalized else "orth", "path")[:-1] ** 2
             total = model._error_variance(periods, None)[:, irf._response, None]
             shares = squares.cumsum(axis=0) / total
         self.decomp = shares.swapaxes(0, 1)

@@ -12,7 +12,8 @@ from bandvar._base.checks import generator, listing, whole
 from bandvar._base.settings import check_dense
 from bandvar._core.terms import make_terms, mean_filled
 from bandvar._core.types import Array
-from bandvar._data.exog import exog_frame
+from bandvar._data.exog import exog_frame, exog_level
+from bandvar._data.labels import by_name
 from bandvar._results.base import Bounds
 from bandvar._results.decomposition import Connectedness, VarianceDecomposition
 from bandvar._results.diagnostics import DiagnosticsMixin, correlations
@@ -59,17 +60,17 @@ class DynamicsMixin(DiagnosticsMixin):
         date : int, str or date, optional
             With a time trend the mean moves. By default it is averaged over the sample's dates.
         exog : array_like, optional
-            One value for each exogenous column, held for ever. The default is their sample means.
+            One value for each exogenous column, held for ever; labelled values are matched by
+            name. The default is their sample means.
         """
         self._need_stable("The mean")
         estimate, sample, k = self._estimate, self._sample, self.k_trend
         trend = np.zeros((3, self.neqs))
         trend[:k] = estimate.term_coefs[:k]
-        if exog is not None and np.size(exog) != self.k_exog_user:
-            raise ValueError(f"exog must hold {self.k_exog_user} values; got {np.size(exog)}.")
-        if sample.exog is not None:
-            level = np.nanmean(sample.exog, axis=0) if exog is None else np.ravel(exog)
-            trend[0] += level @ estimate.term_coefs[k:]
+        if exog is not None:
+            trend[0] += exog_level(exog, sample.exog_names) @ estimate.term_coefs[k:]
+        elif sample.exog is not None:
+            trend[0] += np.nanmean(sample.exog, axis=0) @ estimate.term_coefs[k:]
         rows = (0, len(sample.y)) if date is None else (sample.calendar.row(date, "date"), 1)
         powers = make_terms("ctt", sample.first_time + rows[0], rows[1], None).mean(axis=0)
         return powers @ estimate.balanced.mean(trend / estimate.scale) * estimate.scale
@@ -77,7 +78,7 @@ class DynamicsMixin(DiagnosticsMixin):
     def long_run_effects(self) -> Array:
         """Give the sum of the responses over all horizons, inv(I - A_1 - ... - A_d)."""
         check_dense("long_run_effects()", (self.neqs,) * 2, "irf(impulse=[...]).lr_effects")
-        return self.irf(0).lr_effects
+        return self.irf(0)._effects("plain", "long")
 
     def cov_ybar(self) -> Array:
         """Give the asymptotic covariance of root T times the sample mean."""
@@ -88,11 +89,11 @@ class DynamicsMixin(DiagnosticsMixin):
 
     def ma_rep(self, maxn: int = 10) -> Array:
         """Give the moving average matrices Phi_0 to Phi_maxn."""
-        return self.irf(maxn).irfs
+        return self.irf(maxn)._effects("plain", "path")
 
     def orth_ma_rep(self, maxn: int = 10, P: Any = None) -> Array:
         """Give `ma_rep` times `P`, which by default is the Cholesky factor of `sigma_u`."""
-        return self.irf(maxn, P).orth_irfs
+        return self.irf(maxn, P)._effects("orth", "path")
 
     def acf(self, nlags: int | None = None) -> Array:
         """
@@ -114,7 +115,8 @@ class DynamicsMixin(DiagnosticsMixin):
 
     def to_vecm(self) -> dict[str, Array]:
         """Give the error correction form's "Pi" and "Gamma"."""
-        coefs = self.coefs
+        check_dense("to_vecm()", (self.k_ar, self.neqs, self.neqs), "sparse_coefs")
+        coefs = self._estimate.process.dense()
         blocks = [-coefs[lag:].sum(axis=0) for lag in range(1, self.k_ar)]
         gamma = np.hstack([np.empty((self.neqs, 0)), *blocks])
         return {"Gamma": gamma, "Pi": coefs.sum(axis=0) - np.eye(self.neqs)}
@@ -281,9 +283,10 @@ class DynamicsMixin(DiagnosticsMixin):
             What to add at each date in place of the terms' part: p values, or `steps` rows.
         rng, seed : int or Generator, optional
             The seed, under its names in statsmodels 0.15 and 0.14.
-        initial_values : ndarray, optional
+        initial_values : DataFrame or ndarray, optional
             The first d rows, or one row for all. The default is the process mean, or the first
-            fitted dates' values if the mean moves or does not exist.
+            fitted dates' values if the mean moves or does not exist. Here and in `offset`, a frame
+            is matched by column name.
         nsimulations : int, optional
             If given, that many paths are stacked along a first axis.
         exog : DataFrame or ndarray, optional
@@ -295,6 +298,9 @@ class DynamicsMixin(DiagnosticsMixin):
             raise ValueError("The model has no exog, so leave it out.")
         if exog is not None:
             exog = exog_frame(exog, "exog", sample.exog_names).to_numpy()
+        if self._trained.labelled:
+            offset = by_name(offset, self._names, "offset")
+            initial_values = by_name(initial_values, self._names, "initial_values")
         given = offset if np.ndim(offset) == 2 else exog
         if steps is None:
             steps = len(given) if given is not None else self.nobs if moving else 1000

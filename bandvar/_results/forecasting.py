@@ -11,7 +11,7 @@ import pandas as pd
 
 from bandvar._base.checks import one_of, whole
 from bandvar._base.settings import check_dense
-from bandvar._core.forecast import error_variance, fill_errors, fill_gaps, first_needed
+from bandvar._core.forecast import error_variance, fill_errors, fill_gaps, first_needed, stand_ins
 from bandvar._core.sandwich import estimation_mse
 from bandvar._core.terms import make_terms, mean_filled
 from bandvar._core.types import Array
@@ -220,7 +220,7 @@ class ForecastingMixin(InferenceMixin):
             raise ValueError(
                 'method="auto" needs dates with no gap in any series. Use method="mse".'
             )
-        paths, params = [x], np.asarray(self.params)
+        paths, params = [x], self._estimate.dense_params()
         for _ in range(len(out) - 1):
             x = np.hstack([x[:, :m], x @ params, x[:, m:-p]])
             paths.append(x)
@@ -259,10 +259,8 @@ class ForecastingMixin(InferenceMixin):
         holes = np.isnan(y)
         start = max(first_needed(process, holes) - d, 0)
         drive = mean_filled(terms)[start + d :] @ self._estimate.term_coefs
-        means = np.nansum(y, axis=0) / np.maximum((~holes).sum(axis=0), 1)
-        rows = y[start:].copy()
-        rows[:d] = np.where(holes[start : start + d], means, rows[:d])
-        return fill_gaps(process, rows, drive)[-d:], holes[start + d :]
+        filled = fill_gaps(process, y[start:], drive, stand_ins(y, self._trained.y))
+        return filled[-d:], holes[start + d :]
 
     def _forecast(self, history: Sample, steps: int, exog: Any) -> Forecast:
         future, dates = future_exog(self._sample, history, exog, steps, "exog_future")

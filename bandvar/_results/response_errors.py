@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.tsatools import duplication_matrix
+from statsmodels.tsa.tsatools import duplication_matrix, vech
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
 from bandvar._base.parallel import mapper
@@ -21,7 +20,8 @@ class ResponseErrors(ResponsePaths):
     Delta-method errors, with the fit's `cov_type` for the coefficients.
 
     The part that comes from estimating the innovation covariance assumes normal errors, as in
-    statsmodels. A `var_decomp` other than the Cholesky factor is taken as known.
+    statsmodels. With gaps it is approximate: each covariance counts the dates that its two
+    equations share. A `var_decomp` other than the Cholesky factor is taken as known.
     """
 
     def stderr(self, orth: bool = False, *, generalized: bool = False) -> Array:
@@ -51,19 +51,23 @@ class ResponseErrors(ResponsePaths):
         dense.lr_effects = self.model.long_run_effects()
         return self._kept(dense.lr_effect_cov(orth))
 
-    @cached_property
+    @property
     def cov_a(self) -> Array:
         """The covariance of all lag coefficients, with zeros for those outside the band."""
         start = self.model.k_exog * self.neqs
         return np.asarray(self.model.cov_params())[start:, start:]
 
-    @cached_property
+    @property
     def cov_sig(self) -> Array:
         """T times the covariance of the distinct entries of `sigma_u`, under normal errors."""
         check_dense("cov_sig", (self.neqs**2,) * 2, "stderr()")
         sigma, duplicate = self.model._sigma("cov_sig"), duplication_matrix(self.neqs)
         inverse = duplicate.T / duplicate.sum(axis=0)[:, None]
-        return 2 * inverse @ np.kron(sigma, sigma) @ inverse.T
+        covariance = 2 * inverse @ np.kron(sigma, sigma) @ inverse.T
+        widening = self._widening(np.arange(self.neqs))
+        if widening is not None:
+            covariance *= np.outer(vech(widening), vech(widening))
+        return covariance
 
     @property
     def G(self) -> list[Array]:
@@ -89,13 +93,10 @@ class ResponseErrors(ResponsePaths):
             periods=self.periods, neqs=self.neqs, lags=self.lags, T=self.T, irfs=irfs,
             cum_effects=irfs.cumsum(axis=0), cov_a=self.cov_a, _g_memo={},
             _A=self.model._estimate.process.companion(),
-            P=self.model._chol_sigma_u if orth and self._fixed is None else self._fixed,
+            P=self._factor if orth else np.eye(self.neqs), cov_sig=None,
         )  # fmt: skip
-        if dense.P is None:
-            dense.P = np.eye(self.neqs)
-        dense.cov_sig = self.cov_sig * (self._fixed is None) if orth else None
         if orth:  # statsmodels leaves the 1 / T out of its long-run formula alone.
-            dense.cov_sig, dense.T = dense.cov_sig / self.T, 1
+            dense.cov_sig, dense.T = self.cov_sig * (self._fixed is None) / self.T, 1
         return dense
 
     def _kept(self, covariance: Array) -> Array:
@@ -125,13 +126,30 @@ class ResponseErrors(ResponsePaths):
             found = mapper(1, "Standard errors")(self._variance, tasks, len(self._impulse))
             variance[0 if long_run else 1 :] = np.stack(list(found), axis=-1)
         rows = rows.cumsum(axis=0) if form == "cum" else rows
-        if kind == "orth" and self._fixed is None:
-            variance += delta.cholesky_variance(rows @ self.P)[:, :, self._impulse] / self.T
-        elif kind == "generalized":
-            total = ((rows @ model._root) ** 2).sum(axis=2)
-            variance += delta.generalized_variance(total, self._effects(kind, form)) / self.T
+        if kind == "generalized" or (kind == "orth" and self._fixed is None):
+            widening = self._widening(self._impulse)
+            if widening is None:
+                variance += self._impact_variance(kind, rows, self._impulse)
+            else:
+                for at, factors in enumerate(widening):
+                    impulse = self._impulse[[at]]
+                    variance[:, :, [at]] += self._impact_variance(kind, rows * factors, impulse)
         errors = np.sqrt(np.maximum(variance, 0))
         return errors[0] if long_run else errors
+
+    def _widening(self, series: Array) -> Array | None:
+        """Give the factors by which gaps widen the errors of these rows of `sigma_u`, if any."""
+        present = ~np.isnan(self.model._trained_resid)
+        if present.all():
+            return None
+        return np.sqrt(self.T / np.maximum(present[:, series].T @ present.astype(float), 1))
+
+    def _impact_variance(self, kind: str, rows: Array, impulse: Array) -> Array:
+        """Give the variance that comes from estimating `sigma_u`, for these rows of Phi."""
+        if kind == "orth":
+            return delta.cholesky_variance(rows @ self._factor)[:, :, impulse] / self.T
+        total = ((rows @ self.model._root) ** 2).sum(axis=2)
+        return delta.generalized_variance(total, rows @ self._impact(kind, impulse)) / self.T
 
     def _variance(
         self,

@@ -26,7 +26,14 @@ def response_kind(orth: bool, generalized: bool, svar: bool = False) -> str:
 
 
 def _values(kind: str, form: str, doc: str) -> Any:
-    return property(lambda self: self._effects(kind, form), doc=doc)
+    """Make a property that hands out a copy, so that changing it changes no other result."""
+
+    def values(self: ResponsePaths) -> Array:
+        if (kind, form) not in self._copies:
+            self._copies[kind, form] = self._effects(kind, form).copy()
+        return self._copies[kind, form]
+
+    return property(values, doc=doc)
 
 
 class ResponsePaths:
@@ -42,6 +49,7 @@ class ResponsePaths:
         self._impulse = model._locate(impulse, "impulse")
         self._response = model._locate(response, "response")
         self._known: dict[str, Array] = {}
+        self._copies: dict[tuple[str, str], Array] = {}
         self._fixed = None if var_decomp is None else np.array(var_decomp, dtype=float)
         if self._fixed is not None:
             if self._fixed.shape != (self.neqs, self.neqs):
@@ -73,7 +81,7 @@ class ResponsePaths:
     @property
     def P(self) -> Array:
         """The impact matrix of the orthogonal responses."""
-        return self.model._chol_sigma_u if self._fixed is None else self._fixed
+        return self._factor.copy()
 
     irfs = _values("plain", "path", "Responses to a shock of one unit.")
     orth_irfs = _values("orth", "path", "Responses to orthogonal shocks of one standard deviation.")
@@ -90,6 +98,10 @@ class ResponsePaths:
     generalized_lr_effects = _values(
         "generalized", "long", "The limit of `generalized_cum_effects`."
     )
+
+    @property
+    def _factor(self) -> Array:
+        return self.model._chol_sigma_u if self._fixed is None else self._fixed
 
     def _effects(self, kind: str, form: str) -> Array:
         by_rows = len(self._response) < len(self._impulse)
@@ -109,12 +121,12 @@ class ResponsePaths:
     def _impact(self, kind: str, series: Array) -> Array:
         if kind == "generalized":
             return generalized_impulses(self.model._root, series)
-        return self.P[:, series] if kind == "orth" else unit_impulses(self.neqs, series)
+        return self._factor[:, series] if kind == "orth" else unit_impulses(self.neqs, series)
 
     def _times_impact(self, rows: Array, kind: str) -> Array:
         if kind == "generalized":
             return rows @ self.model._root @ unit_rows(self.model._root.copy()).T
-        return rows @ self.P if kind == "orth" else rows
+        return rows @ self._factor if kind == "orth" else rows
 
     @cached_property
     def _rows(self) -> Array:
@@ -133,5 +145,5 @@ class ResponsePaths:
         """Give the same analysis for other impulses and responses."""
         out = copy.copy(self)
         out.__dict__.pop("_rows", None)
-        out._impulse, out._response, out._known = impulse, response, {}
+        out._impulse, out._response, out._known, out._copies = impulse, response, {}, {}
         return out

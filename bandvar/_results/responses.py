@@ -138,7 +138,7 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
                 band = np.array(self._principal(stderr_type, point, draws, signif, component))
         title = ("Cumulative responses" if form == "cum" else "Impulse responses") + _TITLES[kind]
         if band is not None:
-            title += f", {1 - signif:.0%} bands"
+            title += f", {100 * (1 - signif):g}% bands"
         limit = part._effects(kind, "long") if form == "cum" and self.model.is_stable() else None
         names = part.impulse_names, part.response_names
         return dynamics_plots.responses(
