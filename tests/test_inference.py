@@ -128,3 +128,10 @@ def test_a_joint_test_too_large_for_the_dates_warns_or_is_refused():
         res.test_causality(res.names[:20:2], res.names[1:20:2])
     with pytest.raises(ValueError, match="causality_table"):
         res.test_causality(res.names[::2], res.names[1::2])
+
+
+def test_a_number_of_lags_may_be_any_whole_number():
+    res = BandedVAR(DATA).fit(1, bandwidth=1)
+    assert res.test_whiteness(5.0).pvalue == res.test_whiteness(5).pvalue
+    assert_allclose(res.sample_acov(2.0), res.sample_acov(2))
+    assert res.plot_acorr(3.0, series=0).axes and res.plot_forecast(20.0, series=0).axes

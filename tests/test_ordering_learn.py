@@ -130,3 +130,10 @@ def test_bad_input_is_named():
         learn_order(data.assign(b=data.b.where(data.index != 9)))
     with pytest.raises(ValueError, match="at least 3"):
         assess_order(data[["a", "b"]])
+
+
+def test_the_order_names_the_columns_as_they_were_given():
+    data = shuffled(curve(200, 8)).rename(columns=str)
+    assert learn_order(dict(data.items())) == learn_order(data)
+    padded = np.column_stack([np.full(200, np.nan), data])
+    assert learn_order(padded) == [j + 1 for j in learn_order(data.to_numpy())]

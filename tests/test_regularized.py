@@ -151,3 +151,10 @@ def test_default_lags(data, n, lags):
 def test_bad_input_is_explained(data, options, error, message):
     with pytest.raises(error, match=message):
         BandedVAR(data).fit_regularized(**options)
+
+
+@pytest.mark.parametrize(("method", "dates"), [("taper", 7), ("lasso", 10)])
+def test_a_series_too_short_to_validate_is_named(data, method, dates):
+    short = data.assign(C=data["C"].iloc[-dates:])
+    with pytest.raises(ValueError, match=f"'C' has too few dates.* {dates} are needed"):
+        BandedVAR(short, missing="drop").fit_regularized(1, method=method)

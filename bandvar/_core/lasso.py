@@ -58,6 +58,11 @@ class _Equation:
     error_variance: float
 
 
+def least_dates(m: int) -> int:
+    """Count the usable dates that an equation with `m` unpenalised columns needs."""
+    return 2 * max(FOLDS, m)
+
+
 def fit_lasso(y: Array, z: Array, lags: int, *, mapper: Mapper = serial) -> LassoFit:
     """
     Regress each series on the lags of all the series, with an L1 penalty of its own.
@@ -79,7 +84,7 @@ def fit_lasso(y: Array, z: Array, lags: int, *, mapper: Mapper = serial) -> Lass
     """
     _lasso_path()
     (n, p), m = y.shape, z.shape[1]
-    usable = _usable_dates(y, lags, m)
+    usable = _usable_dates(y, lags)
     filled = _fill_gaps(y)
     x = np.hstack([filled[lags - lag : n - lag] for lag in range(1, lags + 1)])
     blocks = _blocks(usable)
@@ -130,18 +135,10 @@ def _quiet() -> Iterator[None]:
         yield
 
 
-def _usable_dates(y: Array, lags: int, m: int) -> Array:
+def _usable_dates(y: Array, lags: int) -> Array:
     """Mark, for each series, the dates on which it and all its lags are observed."""
     seen, rows = np.isfinite(y), max(len(y) - lags, 0)
-    usable = np.logical_and.reduce([seen[lag : lag + rows] for lag in range(lags + 1)])
-    counts, needed = usable.sum(axis=0), 2 * max(FOLDS, m)
-    if counts.min() < needed:
-        raise ValueError(
-            f"The lasso's validation needs {needed} dates on which a series and its {lags} lag(s) "
-            f"are observed; the series in column {counts.argmin()} has {counts.min()}. Use fewer "
-            "lags or more dates, or drop that series."
-        )
-    return usable
+    return np.logical_and.reduce([seen[lag : lag + rows] for lag in range(lags + 1)])
 
 
 def _fill_gaps(y: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -15,7 +15,7 @@ from bandvar._base.checks import listing, one_of
 from bandvar._core import taper
 from bandvar._core.band import Pattern
 from bandvar._core.estimate import Estimate
-from bandvar._core.lasso import fit_lasso
+from bandvar._core.lasso import fit_lasso, least_dates
 from bandvar._core.regressors import usable_dates
 from bandvar._core.terms import mean_filled
 from bandvar._core.types import Array, Mapper
@@ -24,7 +24,7 @@ from bandvar._model.refusals import check_rows, check_terms
 from bandvar._results.base import Spec
 
 DEFAULT_LAGS = 4
-#: The rows that validation on five blocks of dates needs, beyond one for each term.
+#: The rows that the taper's validation on five blocks of dates needs, beyond one for each term.
 SPARE_ROWS = 6
 
 
@@ -42,7 +42,7 @@ def by_taper(
     run: Mapper,
 ) -> tuple[Estimate, Spec]:
     """Fit the taper; with no `neighbours`, nearness is the order of the columns."""
-    y, z, rows = _prepare(sample, trend, lags)
+    y, z, rows = _prepare(sample, trend, lags, lambda m: m + SPARE_ROWS)
     given = _read_penalties(penalties)
     near = taper.Neighbours(**neighbours) if neighbours else taper.neighbours_in_order(len(rows))
     fit = taper.fit_taper(y, z, lags, near, penalties=given, mapper=run)
@@ -56,7 +56,7 @@ def by_taper(
 
 def by_lasso(sample: Sample, trend: str, lags: int, run: Mapper) -> tuple[Estimate, Spec]:
     """Fit the lasso."""
-    y, z, rows = _prepare(sample, trend, lags)
+    y, z, rows = _prepare(sample, trend, lags, least_dates)
     fit = fit_lasso(y, z, lags, mapper=run)
     estimate = Estimate.penalised(
         fit.sparse, fit.exog_coefs, None, fit.error_variance, rows, fit.edf
@@ -64,11 +64,13 @@ def by_lasso(sample: Sample, trend: str, lags: int, run: Mapper) -> tuple[Estima
     return estimate, Spec("lasso", trend, np.arange(len(rows)), {"alpha": fit.alphas})
 
 
-def _prepare(sample: Sample, trend: str, lags: int) -> tuple[Array, Array, Array]:
-    """Give the series, terms without gaps, and each equation's number of dates."""
+def _prepare(
+    sample: Sample, trend: str, lags: int, least: Callable[[int], int]
+) -> tuple[Array, Array, Array]:
+    """Give the series, terms without gaps, and each equation's dates, at least `least(terms)`."""
     y, z = sample.y, sample.terms(trend)
     (n, p), m = y.shape, z.shape[1]
-    need = m + SPARE_ROWS
+    need = least(m)
     if n - lags < need:
         most = f"Use maxlags={n - need} or less." if n > need else f"It needs {need + 1} dates."
         raise ValueError(

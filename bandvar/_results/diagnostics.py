@@ -23,6 +23,13 @@ def correlations(autocovariances: Array) -> Array:
     return autocovariances / np.outer(size, size)
 
 
+def lags_within(nlags: Any, dates: int, minimum: int = 1) -> int:
+    """Return `nlags` as a whole number that is below the number of dates."""
+    if (lags := whole(nlags, "nlags", minimum)) >= dates:
+        raise ValueError(f"nlags must be below the {dates} dates; got {lags}.")
+    return lags
+
+
 class DiagnosticsMixin(CausalityMixin):
     """Checks of the residuals that hold at any number of series."""
 
@@ -92,8 +99,7 @@ class DiagnosticsMixin(CausalityMixin):
         given = nlags is not None
         if nlags is None:
             nlags = max(min(10 if d < 10 else d + 5, n // 2), 1)
-        if whole(nlags, "nlags", 1) >= n:
-            raise ValueError(f"nlags must be below the {n} residual dates; got {nlags}.")
+        nlags = lags_within(nlags, n)
         h0 = f"residual autocorrelation up to lag {nlags} is zero"
         # Unadjusted, the portmanteau statistic falls short by this many standard deviations.
         shortfall = p * nlags * (nlags + 1) / (2 * n * np.sqrt(2 * nlags))
@@ -215,7 +221,6 @@ class DiagnosticsMixin(CausalityMixin):
 
     def _autocovariances(self, x: Array, nlags: int, what: str) -> Array:
         self._need_dates(what, 2)
-        if whole(nlags, "nlags") >= len(x):
-            raise ValueError(f"nlags must be below the {len(x)} dates; got {nlags}.")
+        nlags = lags_within(nlags, len(x), 0)
         check_dense(what, (nlags + 1, self.neqs, self.neqs), "autocov(lag).sparse")
         return diagnostics.sample_autocovariances(x, nlags)

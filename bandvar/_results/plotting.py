@@ -13,7 +13,7 @@ from bandvar._core.diagnostics import sample_autocovariances
 from bandvar._core.types import Array
 from bandvar._report import dynamics_plots, model_plots, series_plots
 from bandvar._report.figure import spread
-from bandvar._results.diagnostics import correlations
+from bandvar._results.diagnostics import correlations, lags_within
 from bandvar._results.dynamics import DynamicsMixin
 from bandvar._results.forecasting import ForecastingMixin
 
@@ -66,10 +66,8 @@ class PlottingMixin(ForecastingMixin, DynamicsMixin):
             levels = [level for level in (0.5, 0.8) if level < coverage - 1e-9] + [coverage]
             errors = forecast.se_mean.to_numpy()[:, at]
             widths = {level: special.ndtri((1 + level) / 2) * errors for level in levels}
-        rows = slice(
-            -(max(5 * steps, 40) if history is None else whole(history, "history", 1)), None
-        )
-        sample = self._sample
+        history = max(5 * steps, 40) if history is None else history
+        rows, sample = slice(-whole(history, "history", 1), None), self._sample
         index = sample.index if sample.calendar.step is not None else pd.RangeIndex(self.n_totobs)
         past = pd.DataFrame(sample.y[rows, at], index[rows])
         mean = forecast.predicted_mean.iloc[:, at]
@@ -155,9 +153,7 @@ class PlottingMixin(ForecastingMixin, DynamicsMixin):
         """
         at = self._shown(series, 4)
         x = (self._resid if resid else self.endog[self.k_ar :])[:, at]
-        if whole(nlags, "nlags", 1) >= len(x):
-            raise ValueError(f"nlags must be below the {len(x)} dates; got {nlags}.")
-        values = correlations(sample_autocovariances(x, nlags))[1:]
+        values = correlations(sample_autocovariances(x, lags_within(nlags, len(x))))[1:]
         title = self._title(f"Autocorrelations of the {'residuals' if resid else 'data'}", at)
         bound = 2 / np.sqrt((~np.isnan(x)).sum(axis=0).min())
         return dynamics_plots.autocorrelations(

@@ -17,7 +17,7 @@ from bandvar._base.warn import warn
 from bandvar._report.table import Report, Table, label_text, number
 from bandvar.evaluation import BacktestResults, backtest
 from bandvar.ordering._geography import by_direction
-from bandvar.ordering._learn import learn_order
+from bandvar.ordering._learn import frame_to_order, learn_order
 from bandvar.ordering._places import as_labels
 
 if TYPE_CHECKING:
@@ -101,9 +101,7 @@ def compare_orderings(
             "the number of lags given. Use lags= and max_bandwidth=."
         )
     model = BandedVAR(data, exog, missing=missing)
-    frame = model.to_frame()
-    if not hasattr(data, "columns"):
-        frame = frame.set_axis(range(frame.shape[1]), axis=1)
+    frame = frame_to_order(model, data)
     options = {"lags": lags, **fit_options}
     models: dict[Any, Callable] = {
         name: partial(_fit_in_order, name, order, missing, options)

@@ -17,6 +17,7 @@ from bandvar._base.warn import warn
 from bandvar._core import seriation
 from bandvar._core.links import shocks_and_lags
 from bandvar._core.types import Array
+from bandvar._data.cells import is_labelled
 from bandvar._report import figure
 from bandvar._report.table import Report, Table
 
@@ -195,10 +196,18 @@ def assess_order(data: Any, *, missing: str = "none", n_jobs: int | None = None)
     )
 
 
+def frame_to_order(model: BandedVAR, data: Any) -> pd.DataFrame:
+    """Give the model's series under the labels of `data`, or an array's column numbers."""
+    frame = model.to_frame()
+    if is_labelled(data):
+        return frame
+    first = int(frame.columns[0].removeprefix("y")) - 1  # Empty columns may have been dropped.
+    return frame.set_axis(pd.RangeIndex(first, first + model.neqs), axis=1)
+
+
 def _prepare(data: Any, missing: str) -> tuple[pd.Index, Array]:
-    frame = BandedVAR(data, missing=missing).to_frame()
-    values, p = frame.to_numpy(), frame.shape[1]
-    labels = frame.columns if hasattr(data, "columns") else pd.RangeIndex(p)
+    frame = frame_to_order(BandedVAR(data, missing=missing), data)
+    values, labels, p = frame.to_numpy(), frame.columns, frame.shape[1]
     check_dense("Learning an order", (8, p, p), "by_direction or by_distance")
     seen = np.isfinite(values)
     short = (seen[1:] & seen[:-1]).sum(axis=0) + 1 < MIN_DATES

@@ -106,13 +106,6 @@ def test_awkward_series_raise_no_warning_in_threads():
     assert fit.exog_coefs[0, 3] == pytest.approx(7)
 
 
-def test_too_few_dates():
-    y = panel()
-    y[8:, 2] = np.nan
-    with pytest.raises(ValueError, match="column 2 has 7"):
-        fit_lasso(y, constant(y), 1)
-
-
 def test_message_without_scikit_learn(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.linear_model", None)
     with pytest.raises(ImportError, match=r"pip install \"\.\[lasso\]\""):
