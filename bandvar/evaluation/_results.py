@@ -73,7 +73,7 @@ class BacktestResults:
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The forecasts: one column a series, and rows by model, horizon, origin and target."""
+        """The forecasts, one column a series, with rows by model, horizon, origin and target."""
         return self._frame(self._mean)
 
     @cached_property
