@@ -38,6 +38,14 @@ def test_the_response_plot_draws_the_chosen_pair():
     assert_allclose(ax.lines[-1].get_ydata(), RES.irf(5).generalized_irfs[:, 4, 3])
 
 
+def test_the_response_plot_says_when_it_chose_the_pairs():
+    def title(figure):
+        return figure.texts[0].get_text()
+
+    assert title(RES.irf(2).plot(impulse="s3")).endswith(f"16 of {RES.neqs**2:,} pairs")
+    assert "pairs" not in title(RES.irf(2, impulse="s3").plot(response="s4"))
+
+
 @pytest.mark.parametrize(
     "plot",
     [

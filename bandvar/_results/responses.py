@@ -139,6 +139,10 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
         title = ("Cumulative responses" if form == "cum" else "Impulse responses") + _TITLES[kind]
         if band is not None:
             title += f", {100 * (1 - signif):g}% bands"
+        if (impulse is None and len(part._impulse) < len(self._impulse)) or (
+            response is None and len(part._response) < len(self._response)
+        ):
+            title += f": {point[0].size} of {self.neqs**2:,} pairs"
         limit = part._effects(kind, "long") if form == "cum" and self.model.is_stable() else None
         names = part.impulse_names, part.response_names
         return dynamics_plots.responses(
