@@ -12,7 +12,7 @@ TOOLS = ("datasets", "evaluation", "ordering", "seasonal", "simulation")
 RETURNED = (
     "_base.settings.Options",
     "_results.autocov_estimate.Autocovariance",
-    "_results.decomposition.Connectedness",
+    "_results.connectedness.Connectedness",
     "_results.decomposition.VarianceDecomposition",
     "_results.hypothesis.TestResults",
     "_results.prediction.Forecast",

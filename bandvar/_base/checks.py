@@ -15,10 +15,8 @@ def one_of(value: Any, name: str, valid: Collection[str]) -> str:
     for option in valid:
         if isinstance(value, str) and value.lower() == option.lower():
             return option
-    close = difflib.get_close_matches(str(value), list(valid), n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(repr(option) for option in valid)
-    raise ValueError(f"{name} must be one of {listed}; got {value!r}.{hint}")
+    raise ValueError(f"{name} must be one of {listed}; got {value!r}.{hint(value, valid)}")
 
 
 def whole(value: Any, name: str, minimum: int | None = 0) -> int:
@@ -52,6 +50,17 @@ def listing(labels: Iterable[Any], most: int = 6) -> str:
     items = [label.item() if hasattr(label, "item") else label for label in labels]
     shown = ", ".join(repr(label) for label in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def hint(value: Any, known: Iterable[Any]) -> str:
+    """Suggest the `known` name that `value` most nearly spells, if there is one."""
+    close = difflib.get_close_matches(str(value), [str(name) for name in known], 1)
+    return f" Did you mean {close[0]!r}?" if close and close[0] != str(value) else ""
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 lag" and "2 lags"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def generator(rng: Any, seed: Any = None) -> np.random.Generator:

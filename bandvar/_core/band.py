@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bandvar._core.types import Array
 
@@ -88,6 +89,10 @@ class Pattern:
     def entries(self, equations: Array) -> Array:
         """List the entries of some equations."""
         return ranges(self.indptr[equations], self.counts[equations])
+
+    def matrix(self, values: Array) -> sparse.csr_array:
+        """Lay out one value an entry, with a row for each equation."""
+        return sparse.csr_array((values, self.columns, self.indptr), (self.p, self.n_columns))
 
     def keep(self, mask: Array) -> Pattern:
         """Keep the entries where `mask` is true."""

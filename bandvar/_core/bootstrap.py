@@ -10,9 +10,9 @@ import numpy as np
 from bandvar._core.band import Pattern
 from bandvar._core.estimate import Estimate
 from bandvar._core.forecast import stand_ins
+from bandvar._core.impulses import generalized_impulses, responses, unit_impulses
 from bandvar._core.innovations import covariance_root, lower_factor, unit_rows
 from bandvar._core.ols import least_squares
-from bandvar._core.process import Process
 from bandvar._core.terms import mean_filled
 from bandvar._core.types import Array, Mapper
 
@@ -82,23 +82,6 @@ def _task(
     return np.array([statistic(np.asfortranarray(samples[:, :, j])) for j in range(count)])
 
 
-def unit_impulses(p: int, series: Array) -> Array:
-    """Return the columns of the identity matrix for some series."""
-    out = np.zeros((p, len(series)))
-    out[series, np.arange(len(series))] = 1.0
-    return out
-
-
-def generalized_impulses(root: Array, series: Array) -> Array:
-    """Return the expected innovations given a shock of one standard deviation to each series."""
-    return root @ unit_rows(root[series]).T
-
-
-def responses(process: Process, impact: Array, steps: int, rows: Array) -> Array:
-    """Give the responses of series `rows`, indexed (horizon, response, impulse)."""
-    return np.array([response[rows] for response in process.responses(impact, steps)])
-
-
 def refit_responses(
     y: Array,
     *,
@@ -134,3 +117,25 @@ def band_gain(y: Array, *, z: Array, narrow: Pattern, wide: Pattern, usable: Arr
     wider = least_squares(y, z, wide).rss
     narrower = least_squares(y, z, narrow, usable=None if usable.all() else usable).rss
     return np.sum(usable.sum(axis=1) * np.log(narrower / wider))
+
+
+def principal_bands(
+    point: Array, draws: Array, component: Array | None, kind: str, signif: float, z: float
+) -> tuple[Array, Array]:
+    """
+    Give Sims and Zha's bands from one principal component of the bootstrap draws.
+
+    `point` is (function, element) and `draws` (draw, function, element). "sz1" is symmetric;
+    the other kinds take quantiles of the component's scores. Components count from the largest.
+    """
+    centred = (draws - draws.mean(axis=0)).transpose(1, 0, 2)
+    _, sizes, vectors = np.linalg.svd(centred, full_matrices=False)
+    each, which = np.arange(len(point)), 0 if component is None else component
+    direction = vectors[each, which]
+    if kind == "sz1":
+        ends = z * sizes[each, which] / np.sqrt(len(draws) - 1) * np.array([[-1.0], [1.0]])
+    else:
+        scores = np.einsum("fde,fe->df", centred, direction)
+        ends = np.quantile(scores, [signif / 2, 1 - signif / 2], axis=0)
+    curves = point + ends[:, :, None] * direction
+    return curves.min(axis=0), curves.max(axis=0)

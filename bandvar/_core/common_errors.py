@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from bandvar._core.band import Pattern
 from bandvar._core.ols import least_squares
@@ -41,7 +40,7 @@ def standardised_residuals(
     if not seen.all():
         pattern = pattern.keep(identified_entries(z, pattern, seen))
     fit = least_squares(y, z, pattern, mapper)
-    params = sparse.csr_array((fit.values, pattern.columns, pattern.indptr), (p, pattern.n_columns))
+    params = pattern.matrix(fit.values)
 
     resid = np.empty((p, n - lags))
     for start in range(0, p, _CHUNK):

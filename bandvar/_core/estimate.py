@@ -82,9 +82,7 @@ class Estimate:
 
     @cached_property
     def _params(self) -> sparse.csr_array:
-        pattern = self.pattern
-        shape = pattern.p, pattern.n_columns
-        return sparse.csr_array((self.values, pattern.columns, pattern.indptr), shape)
+        return self.pattern.matrix(self.values)
 
     @cached_property
     def process(self) -> Process:

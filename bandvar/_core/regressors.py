@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse
 
 from bandvar._core.band import Pattern
 from bandvar._core.factor import ZERO_PIVOT, CollinearError, involved, upper_factor
@@ -38,8 +37,7 @@ def usable_dates(y: Array, z: Array, pattern: Pattern) -> Array:
     holes = np.isnan(y.T)
     lost = holes[:, d:] | np.isnan(z[d:]).any(axis=1)
     if holes.any():
-        ones = np.ones(len(pattern.columns), dtype=bool)
-        links = sparse.csr_array((ones, pattern.columns, pattern.indptr), (p, pattern.n_columns))
+        links = pattern.matrix(np.ones(len(pattern.columns), dtype=bool))
         for lag in range(1, d + 1):
             start = pattern.n_terms + (lag - 1) * p
             lost |= links[:, start : start + p] @ holes[:, d - lag : n - lag]

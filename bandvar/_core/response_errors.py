@@ -112,25 +112,3 @@ def cholesky_variance(orthogonal: Array) -> Array:
 def generalized_variance(total: Array, generalized: Array) -> Array:
     """Do the same for generalized responses, given each row's ``phi' Sigma phi`` as `total`."""
     return np.maximum(total[..., None] - generalized**2 / 2, 0.0)
-
-
-def principal_bands(
-    point: Array, draws: Array, component: Array | None, kind: str, signif: float, z: float
-) -> tuple[Array, Array]:
-    """
-    Give Sims and Zha's bands from one principal component of the bootstrap draws.
-
-    `point` is (function, element) and `draws` (draw, function, element). "sz1" is symmetric;
-    the other kinds take quantiles of the component's scores. Components count from the largest.
-    """
-    centred = (draws - draws.mean(axis=0)).transpose(1, 0, 2)
-    _, sizes, vectors = np.linalg.svd(centred, full_matrices=False)
-    each, which = np.arange(len(point)), 0 if component is None else component
-    direction = vectors[each, which]
-    if kind == "sz1":
-        ends = z * sizes[each, which] / np.sqrt(len(draws) - 1) * np.array([[-1.0], [1.0]])
-    else:
-        scores = np.einsum("fde,fe->df", centred, direction)
-        ends = np.quantile(scores, [signif / 2, 1 - signif / 2], axis=0)
-    curves = point + ends[:, :, None] * direction
-    return curves.min(axis=0), curves.max(axis=0)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import builtins
-import difflib
 import importlib
 import inspect
 from contextlib import suppress
@@ -15,7 +14,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from bandvar._base.checks import listing
+from bandvar._base.checks import hint, listing
 from bandvar._data.formula_text import CALLED, column, functions, variables
 from bandvar._data.headers import check_unique
 from bandvar._data.json_values import write_value
@@ -143,10 +142,9 @@ def gather(
         elif name in namespace and name not in plain:
             outside[name] = value
         elif name in plain or not _is_standard(name):
-            close = difflib.get_close_matches(str(name), [str(x) for x in data.columns[:5000]], 1)
             raise ValueError(
                 f"The formula names {name!r}, which is not a column of the data "
-                f"({listing(data.columns)})." + (f" Did you mean {close[0]!r}?" if close else "")
+                f"({listing(data.columns)}).{hint(name, data.columns[:5000])}"
             )
     return used, Scope.of(outside)
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bandvar._base.checks import listing
+from bandvar._base.checks import hint, listing
 from bandvar._core.types import Array
 
 
@@ -40,10 +39,9 @@ def locate(names: pd.Index, key: Any, argument: str) -> Array:
         if not places and isinstance(item, numbers.Integral) and not _numbered(names):
             places = [int(item) % len(names)] if -len(names) <= int(item) < len(names) else []
         if not places:
-            close = difflib.get_close_matches(str(item), [str(name) for name in names[:5000]], 1)
-            hint = f" Did you mean {close[0]!r}?" if close and close[0] != str(item) else ""
             raise ValueError(
-                f"{argument}: there is no series {item!r}. The series are {listing(names)}.{hint}"
+                f"{argument}: there is no series {item!r}. The series are {listing(names)}."
+                + hint(item, names[:5000])
             )
         found += places
     if not found:

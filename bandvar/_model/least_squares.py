@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bandvar._base.checks import listing, one_of, whole
+from bandvar._base.checks import counted, listing, one_of, whole
 from bandvar._base.warn import warn
 from bandvar._core.band import Pattern
 from bandvar._core.estimate import Estimate
@@ -53,7 +53,7 @@ def fit_band(sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Map
         early_y, early_z = with_early_dates(y, z, pattern)
         usable = usable_dates(early_y, early_z, pattern)
         rows = usable.sum(axis=1)
-    model = f"bandwidth {bandwidth.max()} and {d} lag{'s' * (d > 1)}"
+    model = f"bandwidth {bandwidth.max()} and {counted(d, 'lag')}"
     check_rows(sample, rows, pattern.counts + 1, pattern.counts, model)
     if gaps and sample.exog is not None:
         keep = identified_entries(early_z, pattern, usable)

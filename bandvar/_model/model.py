@@ -22,6 +22,7 @@ from bandvar._core.estimate import Estimate
 from bandvar._core.types import Mapper
 from bandvar._model import regularized
 from bandvar._model.base import ModelBase
+from bandvar._model.distances import read_distances
 from bandvar._model.least_squares import covariance_options, fit_band, with_hac_lags
 from bandvar._model.search import search, warn_about_choice
 from bandvar._results.base import ResultsBase, Spec
@@ -30,10 +31,10 @@ from bandvar._results.selection import RULES, OrderSelection
 
 
 class BandedVAR(ModelBase):
-    r"""
+    """
     A vector autoregression in which each series depends only on its neighbours.
 
-    .. math:: y_t = c + A_1 y_{t-1} + \dots + A_d y_{t-d} + \varepsilon_t,
+    ``y[t] = c + A_1 y[t-1] + ... + A_d y[t-d] + e[t]``,
 
     where entry (i, j) of every A is zero if ``abs(i - j)`` exceeds the bandwidth k. There may be
     far more series than dates.
@@ -203,7 +204,7 @@ class BandedVAR(ModelBase):
         run = _runner(method, n_jobs)
         lags = regularized.default_lags(sample) if maxlags is None else whole(maxlags, "maxlags", 1)
         if method == "taper":
-            neighbours = regularized.read_distances(distances, sample.names)
+            neighbours = read_distances(distances, sample.names)
             fitted = regularized.by_taper(sample, trend, lags, neighbours, penalties, run)
         elif distances is None and penalties is None:
             fitted = regularized.by_lasso(sample, trend, lags, run)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from bandvar._base.checks import listing
+from bandvar._base.checks import counted, listing
 from bandvar._core.band import widest
 from bandvar._core.factor import CollinearError
 from bandvar._core.terms import TRENDS, complete_rows, dependent_terms
@@ -33,7 +33,7 @@ def check_dates(sample: Sample, n_terms: int, bandwidth: int, lags: int, search:
         return
     need = "A search needs twice as many" if search else "A fit needs more"
     raise ValueError(
-        f"Too few dates: {n} dates less {lags} lag{'s' * (lags > 1)} leave {rows} usable rows, and "
+        f"Too few dates: {n} dates less {counted(lags, 'lag')} leave {rows} usable rows, and "
         f"at bandwidth {bandwidth} the widest equation has {size} regressors. {need} rows "
         f"{'as' if search else 'than'} regressors. {largest_model(n, p, n_terms, lags)}"
     )

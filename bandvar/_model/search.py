@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from bandvar._base.checks import counted
 from bandvar._base.warn import warn
 from bandvar._core.band import band_width, widest
 from bandvar._core.grid import bearable_bandwidth, rss_grid
@@ -69,8 +70,8 @@ def warn_about_choice(selection: OrderSelection, lags_searched: bool) -> None:
         covered = int(((own_k <= k) & (own_d <= d)).sum())
         warn(
             f"The equations' largest choices, bandwidth {own_k.max()} and {own_d.max()} lags, are "
-            f"together more than these dates can bear. Took bandwidth {k} and {d} "
-            f"lag{'s' * (d > 1)}, which cover the choices of {covered:,} of {grid.p:,} equations. "
+            f"together more than these dates can bear. Took bandwidth {k} and "
+            f"{counted(d, 'lag')}, which cover the choices of {covered:,} of {grid.p:,} equations. "
             'Try ic="rowwise_bic" or ic="joint_bic", or fit_regularized() for forecasts.'
         )
     rows, held = len(selection._sample.y) - int(grid.lags[-1]), int(grid.lags[-1])

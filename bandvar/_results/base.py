@@ -269,7 +269,7 @@ class ResultsBase:
     def sigma_u_mle(self) -> Any:
         """The residuals' cross products over the number of dates."""
         check_dense("sigma_u_mle", (self.neqs, self.neqs), "resid")
-        root = self._mle_root(self._trained_resid)
+        root = covariance_root(self._trained_resid, np.nanmean(self._trained_resid**2, axis=0))
         return self._label_square(root @ root.T)
 
     def get_eq_index(self, name: Any) -> int:
@@ -287,6 +287,15 @@ class ResultsBase:
     @property
     def _df_resid(self) -> Array:
         return self._estimate.rows - self._estimate.df_model
+
+    @property
+    def _mean_moves(self) -> bool:
+        """Whether there is a time trend or exog."""
+        return self.k_exog > min(self.k_trend, 1)
+
+    @property
+    def _deviations(self) -> Array:
+        return np.nanstd(self._trained.y, axis=0)
 
     def _fitted(self, sample: Sample) -> Array:
         return self._estimate.fitted(sample.y, sample.terms(self.trend), self._trained.y)
@@ -314,10 +323,6 @@ class ResultsBase:
     @cached_property
     def _root(self) -> Array:
         return covariance_root(self._trained_resid, self._estimate.variance)
-
-    @staticmethod
-    def _mle_root(resid: Array) -> Array:
-        return covariance_root(resid, np.nanmean(resid**2, axis=0))
 
     def _sigma(self, what: str) -> Array:
         check_dense(

@@ -206,7 +206,7 @@ class ForecastingMixin(InferenceMixin):
         if one_of(method, "method", ("mse", "auto")) == "mse":
             return out
         self._need_least_squares('forecast_cov(method="auto")')
-        if self.k_exog > min(self.k_trend, 1):
+        if self._mean_moves:
             raise ValueError(
                 'method="auto" averages the estimation error over forecast origins, which has no '
                 'meaning with a time trend or exog. Use method="mse".'

@@ -14,8 +14,8 @@ from bandvar._core.types import Array
 from bandvar._report import dynamics_plots, model_plots, series_plots
 from bandvar._report.figure import spread
 from bandvar._results.diagnostics import correlations, lags_within
-from bandvar._results.dynamics import DynamicsMixin
 from bandvar._results.forecasting import ForecastingMixin
+from bandvar._results.simulating import SimulatingMixin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _LOW_RANK_SHOWN = 1000
 
 
-class PlottingMixin(ForecastingMixin, DynamicsMixin):
+class PlottingMixin(ForecastingMixin, SimulatingMixin):
     """Plots that stay readable at any p: at most 16 panels, unless ``series=`` names more."""
 
     def plot(self, *, series: Any = None) -> Figure:
@@ -183,10 +183,6 @@ class PlottingMixin(ForecastingMixin, DynamicsMixin):
         path = self.simulate_var(steps, offset, rng, exog=exog, seed=seed)
         frame = pd.DataFrame(path[:, at], columns=self._names[at])
         return series_plots.lines(frame, self._title("Simulation", at))
-
-    @property
-    def _deviations(self) -> Array:
-        return np.nanstd(self._trained.y, axis=0)
 
     def _shown(self, series: Any, most: int = 16) -> Array:
         return spread(self.neqs, most) if series is None else self._locate(series)

@@ -11,8 +11,7 @@ from scipy import special
 from bandvar._base.checks import generator, probability, whole
 from bandvar._base.parallel import mapper
 from bandvar._base.settings import check_dense
-from bandvar._core.bootstrap import refit_responses
-from bandvar._core.response_errors import principal_bands
+from bandvar._core.bootstrap import principal_bands, refit_responses
 from bandvar._core.types import Array
 from bandvar._results.base import Bounds
 from bandvar._results.response_paths import FEWER, ResponsePaths, response_kind
@@ -105,7 +104,7 @@ class ResponseBands(ResponsePaths):
         check_dense("The bootstrap", shape, FEWER)
         check_dense("The bootstrap", (self.neqs, len(self._impulse)), FEWER)
         self._impact(kind, self._impulse[:1])  # Refuse now if there is no Cholesky factor.
-        settles = model.k_exog <= min(model.k_trend, 1) and model.is_stable()
+        settles = not model._mean_moves and model.is_stable()
         resampler = model._resampler(whole(burn, "burn") if settles else 0)
         statistic = partial(
             refit_responses,

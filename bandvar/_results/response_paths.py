@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bandvar._base.settings import check_dense
-from bandvar._core.bootstrap import generalized_impulses, responses, unit_impulses
+from bandvar._core.impulses import generalized_impulses, responses, unit_impulses
 from bandvar._core.innovations import unit_rows
 from bandvar._core.types import Array
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
+from bandvar._base.checks import counted
 from bandvar._results.autocovariance import AutocovarianceMixin
 from bandvar._results.plotting import PlottingMixin
 from bandvar._results.saving import SavingMixin
@@ -25,7 +26,7 @@ class BandedVARResults(SummaryMixin, PlottingMixin, AutocovarianceMixin, SavingM
         kind = f"bandwidth {self.bandwidth}" if self.method == "ols" else self.method
         return (
             f"<BandedVARResults: {self.neqs:,} series, {self.n_totobs:,} dates, {kind}, "
-            f"{self.k_ar} lag{'s' * (self.k_ar > 1)}. See summary()>"
+            f"{counted(self.k_ar, 'lag')}. See summary()>"
         )
 
     __str__ = __repr__

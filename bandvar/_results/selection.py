@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import LagOrderResults
 
+from bandvar._base.checks import counted
 from bandvar._base.parallel import mapper
 from bandvar._core import criteria
 from bandvar._core.grid import Grid
@@ -131,7 +132,7 @@ class OrderSelection(LagOrderResults):
 
     @property
     def total_bic(self) -> float:
-        """The equations' BIC summed at the chosen cell: the paper's score of an ordering."""
+        """The equations' BIC summed at the chosen cell, the paper's score of an ordering."""
         if self.rule == "rowwise_bic":
             return self.own_bic
         return float(self._marginal[self._cell(self.rule)].sum())
@@ -164,8 +165,8 @@ class OrderSelection(LagOrderResults):
 
     def __repr__(self) -> str:
         return (
-            f"<OrderSelection: {self.rule!r} chooses bandwidth {self.bandwidth} and {self.lags} "
-            f"lag{'s' * (self.lags != 1)}. See summary(), choices and by_equation>"
+            f"<OrderSelection: {self.rule!r} chooses bandwidth {self.bandwidth} and "
+            f"{counted(self.lags, 'lag')}. See summary(), choices and by_equation>"
         )
 
     __str__ = __repr__

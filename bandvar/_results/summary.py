@@ -132,7 +132,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         entries, lag, series = entries[lag > 0], lag[lag > 0], series[lag > 0]
         if not len(entries):
             return []
-        own, deviations = pattern.equation[entries], np.nanstd(self._trained.y, axis=0)
+        own, deviations = pattern.equation[entries], self._deviations
         standardised = estimate.total_values(entries) * deviations[series] / deviations[own]
         size, significant, by = np.abs(standardised), None, "standardised size"
         if self.method == "ols":

@@ -13,8 +13,9 @@ from bandvar import BandedVAR
 from bandvar._base.checks import listing, one_of, whole
 from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
+from bandvar._data.labels import date_text
 from bandvar.evaluation._benchmarks import BENCHMARKS
-from bandvar.evaluation._forecaster import Setup, date_text, fit_stretch, forecast_stretch
+from bandvar.evaluation._forecaster import Setup, fit_stretch, forecast_stretch
 from bandvar.evaluation._listen import map_quietly
 from bandvar.evaluation._results import BacktestResults
 from bandvar.evaluation._schedule import Stretch, schedule
@@ -172,7 +173,7 @@ def _warn_once(heard: list[tuple[Hashable, int, str]], data: pd.DataFrame, fits:
     if not heard:
         return
     name, row, text = heard[0]
-    message = f"{name!r}, fitted up to {date_text(data, row)}: {text}"
+    message = f"{name!r}, fitted up to {date_text(data.index[row])}: {text}"
     if len(heard) > 1:
         warned = len({entry[:2] for entry in heard})
         message += (

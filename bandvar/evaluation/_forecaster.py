@@ -12,6 +12,7 @@ import pandas as pd
 from bandvar import BandedVAR, BandedVARResults
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
+from bandvar._data.labels import date_text
 from bandvar.evaluation._benchmarks import Univariate, fit_benchmark
 from bandvar.evaluation._schedule import Stretch
 from bandvar.seasonal import SeasonalMeans
@@ -43,6 +44,7 @@ def fit_stretch(setup: Setup, name: Hashable, fit: Callable | None, stretch: Str
     """Fit a model with `fit`, or else the benchmark called `name`."""
     rows = slice(stretch.start, stretch.stop)
     data, labels = setup.data.iloc[rows], setup.data.columns
+    first, last = map(date_text, data.index[[0, -1]])
     try:
         season = None if setup.seasonal is None else SeasonalMeans(data, setup.seasonal)
         data = data if season is None else season.remove(data)
@@ -52,7 +54,7 @@ def fit_stretch(setup: Setup, name: Hashable, fit: Callable | None, stretch: Str
         exog = None if setup.exog is None else setup.exog.iloc[rows]
         results = fit(BandedVAR(data, exog, missing=setup.missing))
     except ValueError as error:
-        dates = f"the {len(data):,} dates from {date_text(data, 0)} to {date_text(data, -1)}"
+        dates = f"the {len(data):,} dates from {first} to {last}"
         raise ValueError(f"Fitting {name!r} on {dates} failed. {error}") from error
     if not isinstance(results, BandedVARResults):
         raise TypeError(
@@ -62,13 +64,13 @@ def fit_stretch(setup: Setup, name: Hashable, fit: Callable | None, stretch: Str
     used = results.model.to_frame()
     if used.index[-1] in setup.data.index[stretch.stop :]:
         raise ValueError(
-            f"The function for {name!r} fitted dates after {date_text(data, -1)}, which it is to "
+            f"The function for {name!r} fitted dates after {last}, which it is to "
             "forecast. Fit the model that it is handed, as in lambda model: model.fit(1)."
         )
     odd = labels.symmetric_difference(used.columns, sort=False)
     if len(odd):
         raise ValueError(
-            f"The fit of {name!r} up to {date_text(data, -1)} and the data differ in the series "
+            f"The fit of {name!r} up to {last} and the data differ in the series "
             f"{listing(odd)}. Every fit must hold every series: leave out of the data any series "
             "that has no values on the dates of a fit."
         )
@@ -105,11 +107,6 @@ def forecast_stretch(
             both[0] = fitted.season.restore(future)
         out[:, row, : end - origin - 1] = both
     return out[..., np.argsort(fitted.columns)]
-
-
-def date_text(data: pd.DataFrame, row: int) -> str:
-    """Write the date of a row, without a time of midnight."""
-    return str(data.index[row]).removesuffix(" 00:00:00")
 
 
 def _forecaster(setup: Setup, results: Any, start: int) -> Callable[[pd.DataFrame, int], Array]:

@@ -32,7 +32,9 @@ def truncated(process: Process, sigma: sparse.csr_array, lag: int, terms: int) -
 
     Phi_i is the response after i dates. The sum is sparse unless the process has a low-rank term.
     """
-    identity = np.eye(process.p) if len(process.right) else _identity(process.p)
+    identity = (
+        np.eye(process.p) if len(process.right) else sparse.csr_array(sparse.identity(process.p))
+    )
     late = process.responses(identity, terms + lag)
     for _ in range(lag):
         next(late)
@@ -48,7 +50,3 @@ def truncated_width(process: Process, place: Array, band: int, lag: int, terms: 
     entries = [matrix.tocoo() for matrix in process.matrices]
     k = max(int(np.abs(place[a.row] - place[a.col]).max(initial=0)) for a in entries)
     return min(2 * ((2 * terms + lag) * k + band) + 1, process.p)
-
-
-def _identity(p: int) -> sparse.csr_array:
-    return sparse.csr_array(sparse.identity(p, format="csr"))
