@@ -90,6 +90,6 @@ def warn_about_choice(selection: OrderSelection, lags_searched: bool) -> None:
         warn(
             f"The chosen {chosen} {'are' if len(limits) > 1 else 'is'} at the limit of the search. "
             f"Try a larger {' and '.join(option for _, _, option in limits)}. If the choice keeps "
-            "growing, the series may share a common factor or a season, or be out of order: see "
-            "fit_regularized() and bandvar.ordering."
+            "growing, the series may be in levels (fit their differences), share a common factor "
+            "(see fit_regularized) or a season, or be out of order (see bandvar.ordering)."
         )
