@@ -306,3 +306,13 @@ def test_unknown_names_on_the_result(result):
         result.diebold_mariano("mean", "mean")
     with pytest.raises(ValueError, match="at most steps"):
         result.plot(4)
+
+
+def test_a_gap_at_the_origin_makes_a_benchmark_forecast_from_the_date_before():
+    y = simulate(random_coefs(4, 0, 3, setting="ii", norm=0.9, rng=0), 200, rng=0)
+    y[-8:-6, 1] = np.nan
+    result = backtest(y, lambda m: m.fit(1, bandwidth=0), holdout=10, steps=4, missing="drop")
+    for frame in (result.forecasts, result.se_mean):
+        for name in result.models:
+            values = frame["y2"].droplevel("target")
+            assert_allclose(values[name, 2, 193], values[name, 4, 191])

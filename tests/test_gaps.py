@@ -154,3 +154,11 @@ def test_a_series_that_new_data_lack_starts_from_its_fitted_mean(method):
         assert_allclose(found, reference.recursion(params, [last], constant))
     if method == "fit_regularized":
         assert_allclose(np.delete(res.apply(new).fittedvalues, 2), np.delete(step, 2))
+
+
+def test_a_mean_that_stands_in_widens_the_intervals():
+    data = reference.frame(N, P)
+    res = BandedVAR(data, missing="drop").fit(2, bandwidth=1)
+    found = res.apply(data.iloc[-2:].assign(s2=np.nan)).get_forecast(1).var_pred_mean
+    unknown = (res.coefs[:, :, 2] ** 2).sum(axis=0) * data["s2"].var(ddof=0)
+    assert_allclose(found.iloc[0], np.diag(res.sigma_u) + unknown)

@@ -52,16 +52,21 @@ def first_needed(process: Process, holes: Array) -> int:
     return first
 
 
-def fill_errors(process: Process, holes: Array, root: Array) -> list[tuple[Array, Array]]:
+def fill_errors(
+    process: Process, holes: Array, root: Array, spread: Array
+) -> list[tuple[Array, Array]]:
     """
     Describe the errors of the filled values on the last d dates, oldest first.
 
     Each date gets its missing series and their loadings on one common set of independent unit
-    shocks. ``root @ root.T`` is the innovation covariance.
+    shocks. ``root @ root.T`` is the innovation covariance. A mean that stands in on the first d
+    dates of `holes` has an independent error, whose standard deviation is the series' `spread`.
     """
     d = process.lags
-    window = [(np.empty(0, dtype=int), np.empty((0, 0)))] * d
-    for missing in holes:
+    dates, series = np.nonzero(holes[:d])
+    first = np.diag(spread[series])
+    window = [(series[dates == t], first[dates == t]) for t in range(d)]
+    for missing in holes[d:]:
         rows = np.flatnonzero(missing)
         carried = np.zeros((len(rows), window[0][1].shape[1]))
         for lag, (columns, loadings) in enumerate(reversed(window)):

@@ -257,10 +257,12 @@ class ForecastingMixin(InferenceMixin):
         if not np.isnan(y[-d:]).any():
             return y[-d:], None
         holes = np.isnan(y)
-        start = max(first_needed(process, holes) - d, 0)
+        first = first_needed(process, holes)
+        start = max(first - d, 0)
         drive = mean_filled(terms)[start + d :] @ self._estimate.term_coefs
         filled = fill_gaps(process, y[start:], drive, stand_ins(y, self._trained.y))
-        return filled[-d:], holes[start + d :]
+        holes[start:first] = False
+        return filled[-d:], holes[start:]
 
     def _forecast(self, history: Sample, steps: int, exog: Any) -> Forecast:
         future, dates = future_exog(self._sample, history, exog, steps, "exog_future")
@@ -272,8 +274,9 @@ class ForecastingMixin(InferenceMixin):
         return Forecast(frame, partial(self._error_variance, steps, holes))
 
     def _error_variance(self, steps: int, holes: Array | None) -> Array:
-        process = self._estimate.process
-        filled = None if holes is None else fill_errors(process, holes, self._root)
+        process, filled = self._estimate.process, None
+        if holes is not None:
+            filled = fill_errors(process, holes, self._root, self._deviations)
         return error_variance(process, self._root, steps, filled)
 
     def _on(self, sample: Sample, refit: bool, options: dict | None) -> Any:

@@ -26,23 +26,24 @@ class Univariate:
     variance: Array
 
     def forecast(self, history: Array, steps: int) -> tuple[Array, Array]:
-        """Return forecasts and their standard errors. A gap is filled with its own forecast."""
+        """Return forecasts and their standard errors. Both allow for filling a gap."""
         lags, p = self.coefs.shape
         start = len(history) - lags
         if np.isnan(history[start:]).any():
             seen = sliding_window_view(np.isfinite(history), lags, axis=0)
             start -= seen[::-1].all(axis=2).argmax(axis=0).max()
         path = np.vstack([history[start:] - self.centre, np.full((steps, p), np.nan)])
-        variance = np.zeros((steps, p))
-        for t in np.flatnonzero(np.isnan(path[lags:]).any(axis=1)) + lags:
+        variance = np.zeros(path.shape)
+        recent = np.zeros((lags, lags, p))  # The covariance of the latest errors, newest first.
+        for t in range(lags, len(path)):
+            unknown = np.isnan(path[t])
             terms = np.where(self.coefs != 0, self.coefs * path[t - lags : t][::-1], 0)
-            path[t] = np.where(np.isnan(path[t]), self.intercept + terms.sum(axis=0), path[t])
-        response = np.zeros((lags, p))
-        response[0] = 1
-        for step in range(steps):
-            variance[step:] += self.variance * response[0] ** 2
-            response = np.vstack([(self.coefs * response).sum(axis=0), response[:-1]])
-        return path[-steps:] + self.centre, np.sqrt(variance)
+            path[t] = np.where(unknown, self.intercept + terms.sum(axis=0), path[t])
+            carried = np.where(unknown, np.einsum("lp,lmp->mp", self.coefs, recent), 0)
+            variance[t] = np.where(unknown, (self.coefs * carried).sum(axis=0) + self.variance, 0)
+            recent = np.roll(recent, 1, axis=(0, 1))
+            recent[0] = recent[:, 0] = np.vstack([variance[t], carried[:-1]])
+        return path[-steps:] + self.centre, np.sqrt(variance[-steps:])
 
 
 def fit_benchmark(name: str, y: Array, max_lags: int) -> Univariate:
