@@ -115,3 +115,28 @@ def test_refit_keeps_the_band_and_estimates_again():
 def test_a_bad_request_says_what_is_needed(call, message):
     with pytest.raises(ValueError, match=message):
         call(fitted())
+
+
+def test_estimation_error_does_not_depend_on_the_means():
+    y = reference.panel(200, 5)
+    near, far = (BandedVAR(y + mean).fit(2, bandwidth=1) for mean in (0, 1e9))
+    assert_allclose(far.forecast_cov(3, "auto"), near.forecast_cov(3, "auto"), atol=1e-6)
+
+
+def test_labels_that_are_not_dates_keep_their_place_on_the_trend():
+    data = reference.frame(80, 4).set_axis([f"wave {t}" for t in range(80)])
+    res = BandedVAR(data).fit(2, trend="ct", bandwidth=1)
+    assert_allclose(res.forecast(data.iloc[:50], 1), res.fittedvalues.loc[["wave 50"]])
+    assert_allclose(res.apply(data.iloc[30:]).resid, res.resid.iloc[30:])
+
+
+def test_the_model_predicts_with_reordered_params():
+    res = BandedVAR(reference.frame(80, 4)).fit(2, bandwidth=1)
+    assert_allclose(res.model.predict(res.reorder([2, 0, 3, 1]).params, lags=2), res.fittedvalues)
+
+
+def test_naming_an_axis_names_no_other():
+    data = reference.frame(80, 4)
+    res = BandedVAR(data).fit(1, bandwidth=1)
+    data.columns.name, res.resid.columns.name = "given", "returned"
+    assert res.forecast(1).columns.name is None

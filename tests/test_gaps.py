@@ -162,3 +162,15 @@ def test_a_mean_that_stands_in_widens_the_intervals():
     found = res.apply(data.iloc[-2:].assign(s2=np.nan)).get_forecast(1).var_pred_mean
     unknown = (res.coefs[:, :, 2] ** 2).sum(axis=0) * data["s2"].var(ddof=0)
     assert_allclose(found.iloc[0], np.diag(res.sigma_u) + unknown)
+
+
+def test_series_that_barely_overlap_distort_no_other_correlation():
+    y = reference.panel(200, P)
+    y[101:, 0] = y[:98, 4] = np.nan
+    res = BandedVAR(y, missing="drop").fit(1, bandwidth=1)
+    size = np.sqrt(np.diag(res.sigma_u))
+    found, resid = res.sigma_u / np.outer(size, size), res.resid
+    for i, j in [(0, 1), (1, 2), (2, 4), (3, 4)]:
+        a, b = resid[~np.isnan(resid[:, i] + resid[:, j])][:, [i, j]].T
+        assert_allclose(found[i, j], a @ b / np.sqrt((a @ a) * (b @ b)))
+    assert abs(found[0, 4]) < 0.05

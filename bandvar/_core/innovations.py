@@ -8,6 +8,7 @@ from bandvar._core.factor import upper_factor
 from bandvar._core.types import Array
 
 _PAIRWISE_SERIES = 2000
+_FEWEST_SHARED = 10
 
 
 def covariance_root(resid: Array, variance: Array) -> Array:
@@ -18,13 +19,17 @@ def covariance_root(resid: Array, variance: Array) -> Array:
     With gaps, each pair uses the dates that it shares. Such a matrix can be indefinite; its
     eigenvalues are then raised to the smallest one of the matrix with zeros in the gaps. Above
     2,000 series that second matrix is used itself, which pulls a correlation towards zero by the
-    share of dates that the pair does not have in common.
+    share of dates that the pair does not have in common. So it is for a pair that shares under
+    10 dates and under half of either's, whose wild correlation would distort all the others.
     """
     present = ~np.isnan(resid.T)
     root = unit_rows(np.where(present, resid.T, 0.0))
     p, n = root.shape
     if p <= _PAIRWISE_SERIES and not (present == present[0]).all():
-        shared = (root**2) @ present.T.astype(float)
+        marks = present.T.astype(float)
+        shared, counts = (root**2) @ marks, marks.T @ marks
+        own = np.diag(counts)
+        shared[counts < np.minimum(np.minimum.outer(own, own) / 2, _FEWEST_SHARED)] = 1.0
         zero_filled = root @ root.T
         sizes = np.sqrt(shared * shared.T)
         values, vectors = np.linalg.eigh(zero_filled / np.where(sizes > 0, sizes, 1.0))

@@ -26,7 +26,7 @@ def read_like(
     """
     Read other dates of the same series. A frame's columns are matched by name.
 
-    The time trend keeps the fitted clock if the dates lie on the fitted calendar. Otherwise it
+    The time trend keeps the fitted clock if the labels lie on the fitted calendar. Otherwise it
     starts again at 1, or, for the `history` of a forecast, ends where the fitted sample ends.
     """
     labelled, calendar = is_labelled(endog), fitted.calendar
@@ -38,6 +38,8 @@ def read_like(
     if labelled and sample.calendar.step is not None:
         labels = calendar.conform(sample.index)
         first = None if labels is None else calendar.position(labels[0])
+    elif labelled and calendar.step is None:
+        first = _first_row(calendar.index, sample.index)
     if first is None:
         first = len(fitted.y) - len(sample.y) if history else 1 - fitted.first_time
     return replace(sample, labelled=labelled, first_time=fitted.first_time + first)
@@ -107,6 +109,14 @@ def future_exog(
             "A forecast needs every future value, and any earlier rows that a lag looks back to."
         )
     return values, dates
+
+
+def _first_row(old: pd.Index, new: pd.Index) -> int | None:
+    """Find where labels that are not dates start among the `old` ones, if they run alike."""
+    if not old.is_unique:
+        return None
+    first = int(old.get_indexer(new[:1])[0])
+    return first if first >= 0 and old[first:][: len(new)].equals(new[: len(old) - first]) else None
 
 
 def _frame(fitted: Sample, endog: Any, argument: str) -> pd.DataFrame:

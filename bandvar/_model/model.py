@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bandvar._base.checks import one_of, positive, whole
@@ -258,11 +259,15 @@ class BandedVAR(ModelBase):
         Parameters
         ----------
         params : array_like
-            Coefficients in the layout of ``res.params``, for these `lags` and this `trend`.
+            Coefficients in the layout of ``res.params``, for these `lags` and this `trend`. A
+            frame may hold the series in another order, as after `reorder`.
         start, end : int, str or date, optional
             The first and the last date; by default all that follow the first `lags`.
         """
         sample, p, lags, trend = self._sample, self.neqs, whole(lags, "lags", 1), self._trend(trend)
+        order = np.arange(p)
+        if isinstance(params, pd.DataFrame) and set(params.columns) == set(sample.names):
+            order = params.columns.get_indexer(sample.names)
         params, m = np.asarray(params, dtype=float), sample.terms(trend).shape[1]
         if params.shape != (m + lags * p, p):
             raise ValueError(
@@ -272,6 +277,7 @@ class BandedVAR(ModelBase):
         matrices = [sparse.csr_array(block.T) for block in params[m:].reshape(lags, p, p)]
         estimate = Estimate.penalised(matrices, params[:m], None, *np.ones((3, p)))
         estimate = replace(estimate, unit_variance=estimate.values)  # Gaps are not filled.
+        estimate = estimate.permute(order)
         res = BandedVARResults(estimate, Spec("ols", trend, np.arange(p), {}), sample)
         return np.asarray(res.predict(start, end))[lags if start is None else 0 :]
 

@@ -278,7 +278,7 @@ class ResultsBase:
 
     @property
     def _names(self) -> pd.Index:
-        return self._trained.names
+        return self._trained.names.view()  # Naming one frame's axis must not name the others'.
 
     @property
     def _term_names(self) -> list[str]:

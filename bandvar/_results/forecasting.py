@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -225,7 +226,11 @@ class ForecastingMixin(InferenceMixin):
             x = np.hstack([x[:, :m], x @ params, x[:, m:-p]])
             paths.append(x)
         moving_average = np.array(list(process.responses(np.eye(p), len(out) - 1)))
-        return out + estimation_mse(self._sandwich, moving_average, np.array(paths))
+        # Means far above the spread would cancel in the products, and a constant absorbs them.
+        centre = np.nanmean(self._trained.y, axis=0) * self.k_trend
+        sandwich = replace(self._sandwich, y=self._sandwich.y - centre)
+        centred = np.array(paths) - np.r_[np.zeros(m), np.tile(centre, self.k_ar)]
+        return out + estimation_mse(sandwich, moving_average, centred)
 
     def _history(self, y: Any, steps: Any) -> tuple[Sample, int]:
         if isinstance(y, numbers.Real):
