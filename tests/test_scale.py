@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import reference
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bandvar
 from bandvar import BandedVAR
@@ -77,8 +78,44 @@ def outputs(n_jobs):
 
 
 def test_results_do_not_depend_on_the_workers():
-    for one, two in zip(outputs(1), outputs(2), strict=True):
-        assert_array_equal(one, two)
+    with threadpool_limits(2, "blas"):
+        for one, two in zip(outputs(1), outputs(2), strict=True):
+            assert_array_equal(one, two)
+        model = BandedVAR(np.random.default_rng(0).standard_normal((100, 700)))
+        assert_array_equal(model.fit_regularized().resid, model.fit_regularized(n_jobs=2).resid)
+
+
+def blas_threads():
+    return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "large", "expected"), [(1, False, 1), (2, False, 1), (1, True, 2), (2, True, 1)]
+)
+def test_tasks_get_one_blas_thread_and_the_setting_comes_back(n_jobs, large, expected):
+    with threadpool_limits(2, "blas"):
+        if blas_threads() != {2}:
+            pytest.skip("This BLAS has no threads to limit.")
+        inside = list(parallel.mapper(n_jobs, "", large=large)(blas_threads, [()] * 4, 4))
+        assert inside == [{expected}] * 4
+        assert blas_threads() == {2}
+
+
+@pytest.mark.filterwarnings("ignore:.*tasks.*:UserWarning")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_failure_restores_the_blas_threads(n_jobs):
+    def consume(work):
+        for _ in parallel.mapper(n_jobs, "")(work, [()] * 9, 9):
+            raise KeyboardInterrupt
+
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with pytest.raises(KeyboardInterrupt):
+            consume(blas_threads)
+        assert blas_threads() == before
+        with pytest.raises(ZeroDivisionError):
+            consume(lambda: 1 / 0)
+        assert blas_threads() == before
 
 
 def test_the_same_code_runs_on_a_dask_cluster():

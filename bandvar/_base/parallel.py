@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import starmap
 from typing import Any
 
+from bandvar._base.blas import on_one_thread, one_thread
 from bandvar._base.checks import whole
 from bandvar._base.settings import options
 from bandvar._core.types import Mapper
@@ -14,7 +16,9 @@ from bandvar._core.types import Mapper
 QUIET_SECONDS = 3.0
 
 
-def mapper(n_jobs: int | None, title: str, prefer: str = "threads") -> Mapper:
+def mapper(
+    n_jobs: int | None, title: str, prefer: str = "threads", *, large: bool = False
+) -> Mapper:
     """
     Make a function that maps work over tasks and yields the results in order.
 
@@ -27,31 +31,43 @@ def mapper(n_jobs: int | None, title: str, prefer: str = "threads") -> Mapper:
     prefer : {"threads", "processes"}
         Threads start at once, and suit work on large arrays, which runs outside the interpreter
         lock. Many small fits need processes. A backend that the user sets overrides this.
+    large : bool
+        The tasks are large matrix products, so a single worker keeps BLAS's own threads.
+        Otherwise each task gets one.
     """
     if n_jobs is not None and whole(n_jobs, "n_jobs", None) == 0:
         raise ValueError("n_jobs must not be 0. Use 1 for one worker, or -1 for every core.")
 
     def run(work: Callable[..., Any], tasks: Iterable[tuple], total: int) -> Iterator[Any]:
-        return _with_progress(_dispatch(work, tasks, total, n_jobs, prefer), total, title)
+        alone = total <= 1 or _workers(n_jobs) == 1
+        if total > 1 and not (alone and large):
+            work = partial(on_one_thread, work)
+        results = starmap(work, tasks) if alone else _dispatch(work, tasks, n_jobs, prefer)
+        return _with_progress(results, total, title)
 
     return run
 
 
-def _dispatch(
-    work: Callable[..., Any], tasks: Iterable[tuple], total: int, n_jobs: int | None, prefer: str
-) -> Iterable[Any]:
-    if n_jobs == 1 or total <= 1:
-        return starmap(work, tasks)
+def _workers(n_jobs: int | None) -> int:
+    if n_jobs == 1:
+        return 1
     import joblib
 
-    if joblib.effective_n_jobs(n_jobs) == 1:
-        return starmap(work, tasks)
+    return joblib.effective_n_jobs(n_jobs)
+
+
+def _dispatch(
+    work: Callable[..., Any], tasks: Iterable[tuple], n_jobs: int | None, prefer: str
+) -> Iterator[Any]:
+    import joblib
+
     calls = (joblib.delayed(work)(*task) for task in tasks)
     try:
         pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # This backend hands its results over only at the end.
         pool = joblib.Parallel(n_jobs=n_jobs, prefer=prefer)
-    return pool(calls)
+    with one_thread():  # OpenBLAS has one setting for all threads, so hold it from here.
+        yield from pool(calls)
 
 
 def _with_progress(results: Iterable[Any], total: int, title: str) -> Iterator[Any]:

@@ -244,7 +244,9 @@ def _band_risk(products: Products, request: Request, weights: Array) -> pd.Serie
     index = pd.RangeIndex(request.limit + 1, name="bandwidth")
     if request.selector == "risk":
         return pd.Series(selectors.frobenius_risk(products, request.limit), index, name=_FROBENIUS)
-    risk = selectors.bootstrap_band_risk(products, request.limit, weights, mapper(1, "Bootstrap"))
+    risk = selectors.bootstrap_band_risk(
+        products, request.limit, weights, mapper(1, "Bootstrap", large=True)
+    )
     return pd.Series(risk, index, name=_L1)
 
 
@@ -253,7 +255,9 @@ def _thresholded(
 ) -> tuple[Any, dict[str, Any]]:
     threshold, risk = request.threshold, None
     if threshold is None:
-        grid, curve = selectors.bootstrap_threshold_risk(products, weights, mapper(1, "Bootstrap"))
+        grid, curve = selectors.bootstrap_threshold_risk(
+            products, weights, mapper(1, "Bootstrap", large=True)
+        )
         risk = pd.Series(curve, pd.Index(grid, name="threshold"), name=_L1)
         threshold = float(risk.idxmin())
     try:

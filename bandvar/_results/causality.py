@@ -170,7 +170,11 @@ class CausalityMixin(InferenceMixin):
                 raise ValueError("The two groups have no dates in common, so cannot be compared.")
             check_dense("test_inst_causality()", (a, b), "smaller groups")
             draws = diagnostics.largest_correlation(
-                first, second, whole(repl, "repl", 19), generator(rng), mapper(1, "Drawing signs")
+                first,
+                second,
+                whole(repl, "repl", 19),
+                generator(rng),
+                mapper(1, "Drawing signs", large=True),
             )
             method, outcome = "Largest correlation", diagnostics.monte_carlo(*draws, signif)
         title = (

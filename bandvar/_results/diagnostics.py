@@ -118,7 +118,7 @@ class DiagnosticsMixin(CausalityMixin):
                 nlags,
                 whole(repl, "repl", 19),
                 generator(rng),
-                mapper(n_jobs, "Drawing signs"),
+                mapper(n_jobs, "Drawing signs", large=True),
             )
             name = "Largest cross-correlation"
             title = f"{name} test (Chang, Yao and Zhou, 2017) for residual autocorrelation"
@@ -185,7 +185,11 @@ class DiagnosticsMixin(CausalityMixin):
             outcome = tabled(statistic, stats.chi2(df), signif)
             return NormalityResults(outcome, df, signif, "Jarque-Bera", title, h0)
         draws = diagnostics.mean_jarque_bera(
-            resid, self._root, whole(repl, "repl", 19), generator(rng), mapper(n_jobs, "Simulating")
+            resid,
+            self._root,
+            whole(repl, "repl", 19),
+            generator(rng),
+            mapper(n_jobs, "Simulating", large=True),
         )
         name = "Monte Carlo Jarque-Bera"
         title = f"{name} test, combined over equations (Dufour, Khalaf and Beaulieu, 2003)"

@@ -123,7 +123,9 @@ class ResponseErrors(ResponsePaths):
                 moving[:, :, equations],
             )
             tasks = ((*shared, kind, form, j) for j in self._impulse)
-            found = mapper(1, "Standard errors")(self._variance, tasks, len(self._impulse))
+            found = mapper(1, "Standard errors", large=True)(
+                self._variance, tasks, len(self._impulse)
+            )
             variance[0 if long_run else 1 :] = np.stack(list(found), axis=-1)
         rows = rows.cumsum(axis=0) if form == "cum" else rows
         if kind == "generalized" or (kind == "orth" and self._fixed is None):
