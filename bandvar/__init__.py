@@ -13,7 +13,7 @@ from bandvar._results.results import BandedVARResults
 
 __all__ = ["BandedVAR", "BandedVARResults", "BandedVARWarning", "__version__", "options"]
 
-_TOOLS = ("datasets", "evaluation", "ordering", "seasonal", "simulation")
+_TOOLS = ("datasets", "evaluation", "ordering", "results", "seasonal", "simulation")
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from bandvar._base.checks import generator, one_of, positive, whole
-from bandvar._core.spectral_norm import banded_spectral_norm
+from bandvar._core.linalg.spectral_norm import banded_spectral_norm
 from bandvar._core.types import Array
 
 __all__ = ["banded_shock_factor", "random_coefs", "simulate"]

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bandvar._core.types import Array
+from bandvar._data.dates.parse import looks_like_date
 from bandvar._data.labels import date_text
-from bandvar._data.parse_dates import looks_like_date
 
 _EXPONENT = r"([eE][-+]?\d+)?"
 #: Ways to write a number, each with its read_csv options. The first that fits every cell wins.

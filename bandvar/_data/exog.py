@@ -9,13 +9,13 @@ import pandas as pd
 
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
-from bandvar._data.calendar import Calendar
 from bandvar._data.cells import as_frame, as_rows, check_finite, is_labelled, read_numbers
-from bandvar._data.clock import is_plain
-from bandvar._data.frequency import is_weekdays
+from bandvar._data.dates.calendar import Calendar
+from bandvar._data.dates.convert import is_plain
+from bandvar._data.dates.frequency import is_weekdays
+from bandvar._data.dates.parse import parse_index
+from bandvar._data.dates.regularize import LONGEST_HOLIDAY
 from bandvar._data.labels import date_text
-from bandvar._data.parse_dates import parse_index
-from bandvar._data.spacing import LONGEST_HOLIDAY
 
 
 def exog_frame(exog: Any, argument: str, names: list[str] | None) -> pd.DataFrame:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
-from bandvar._data import new_formula_data
-from bandvar._data.calendar import Calendar
 from bandvar._data.cells import as_rows, is_labelled, read_numbers
-from bandvar._data.clock import is_plain
-from bandvar._data.date_columns import check_unused_dates
+from bandvar._data.checks.date_columns import check_unused_dates
+from bandvar._data.dates.calendar import Calendar
+from bandvar._data.dates.convert import is_plain
 from bandvar._data.exog import align, exog_frame, exog_rows, future_rows, rows_for
+from bandvar._data.formula import new_rows
 from bandvar._data.labels import date_text, pick_columns
 from bandvar._data.sample import Sample, on_calendar
 
@@ -73,7 +73,7 @@ def with_exog(fitted: Sample, exog: Any) -> Sample:
     """Put other exogenous values on a sample's dates."""
     _check_exog_given(fitted, exog)
     if fitted.formula is not None:
-        exog = new_formula_data.read(fitted, fitted.frame(), exog, "exog", fitted.calendar)[1]
+        exog = new_rows.read(fitted, fitted.frame(), exog, "exog", fitted.calendar)[1]
     columns, rows = exog_frame(exog, "exog", fitted.exog_names), np.arange(len(fitted.y))
     values = align(columns, fitted.index, fitted.calendar, rows, fitted.missing == "drop")
     return replace(fitted, exog=values)
@@ -97,8 +97,8 @@ def future_exog(
         history, calendar = fitted, fitted.calendar
         frame = frame.reset_index(drop=True) if len(frame) == steps else frame
     rows, dates = future_rows(frame.index, calendar, steps, argument)
-    if new_formula_data.is_raw(fitted, frame, argument):
-        frame = new_formula_data.future(fitted, history, frame, rows, dates, argument)
+    if new_rows.is_raw(fitted, frame, argument):
+        frame = new_rows.future(fitted, history, frame, rows, dates, argument)
     else:
         frame = frame.iloc[rows]
     values = exog_frame(frame, argument, fitted.exog_names).to_numpy()
@@ -149,7 +149,7 @@ def _read(
     if formula is None or exog is not None:
         _check_exog_given(fitted, exog)
     if formula is not None:
-        frame, exog, formula = new_formula_data.read(fitted, frame, exog, argument, like, follows)
+        frame, exog, formula = new_rows.read(fitted, frame, exog, argument, like, follows)
     elif exog is not None:
         exog = exog_rows(exog, "exog", len(fitted.exog_names), fitted.exog_names)
     frame = pick_columns(frame, names, argument)

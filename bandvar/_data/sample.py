@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bandvar._base.checks import one_of
-from bandvar._core.terms import make_terms
+from bandvar._core.design.terms import make_terms
 from bandvar._core.types import Array
-from bandvar._data.calendar import Calendar
 from bandvar._data.cells import as_frame, cell_error, check_finite, is_labelled, read_cells
+from bandvar._data.checks.layout import check_layout
+from bandvar._data.checks.series import check_series, refuse_gaps, without_empty_edges
+from bandvar._data.dates.calendar import Calendar
+from bandvar._data.dates.regularize import read_calendar
 from bandvar._data.exog import align, exog_frame, take_rows
-from bandvar._data.formula import Formula
-from bandvar._data.layout import check_layout
-from bandvar._data.series import check_series, refuse_gaps, without_empty_edges
-from bandvar._data.spacing import read_calendar
+from bandvar._data.formula.design import Formula
 
 
 @dataclass(frozen=True, eq=False)

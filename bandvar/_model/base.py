@@ -12,10 +12,10 @@ from statsmodels.base.data import handle_data
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from bandvar._base.checks import one_of
-from bandvar._core.terms import TRENDS
+from bandvar._core.design.terms import TRENDS
 from bandvar._core.types import Array
 from bandvar._data.cells import as_frame, is_labelled
-from bandvar._data.formula import Formula
+from bandvar._data.formula.design import Formula
 from bandvar._data.sample import Sample, read_sample, with_dates
 
 Model = TypeVar("Model", bound="ModelBase")

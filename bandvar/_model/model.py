@@ -19,16 +19,16 @@ from scipy import sparse
 
 from bandvar._base.checks import one_of, positive, whole
 from bandvar._base.parallel import mapper
-from bandvar._core.estimate import Estimate
+from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.types import Mapper
-from bandvar._model import regularized
+from bandvar._estimators import penalised as regularized
+from bandvar._estimators.distances import read_distances
+from bandvar._estimators.least_squares.fit import covariance_options, fit_band, with_hac_lags
+from bandvar._estimators.least_squares.search import search, warn_about_choice
+from bandvar._estimators.least_squares.selection import RULES, OrderSelection
 from bandvar._model.base import ModelBase
-from bandvar._model.distances import read_distances
-from bandvar._model.least_squares import covariance_options, fit_band, with_hac_lags
-from bandvar._model.search import search, warn_about_choice
 from bandvar._results.base import ResultsBase, Spec
 from bandvar._results.results import BandedVARResults
-from bandvar._results.selection import RULES, OrderSelection
 
 
 class BandedVAR(ModelBase):

@@ -12,16 +12,16 @@ from scipy import sparse
 
 from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
-from bandvar._core.estimate import Estimate
-from bandvar._core.innovations import covariance_root, lower_factor
-from bandvar._core.regressors import with_early_dates
-from bandvar._core.terms import TRENDS
+from bandvar._core.design.regressors import with_early_dates
+from bandvar._core.design.terms import TRENDS
+from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.process.innovations import covariance_root, lower_factor
 from bandvar._core.types import Array
 from bandvar._data.labels import locate
 from bandvar._data.sample import Sample
 
 if TYPE_CHECKING:
-    from bandvar._results.selection import OrderSelection
+    from bandvar._estimators.least_squares.selection import OrderSelection
 
 
 class Bounds(NamedTuple):

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import sparse, special
 
 from bandvar._base.checks import probability, whole
-from bandvar._core.diagnostics import sample_autocovariances
+from bandvar._core.inference.diagnostics import sample_autocovariances
 from bandvar._core.types import Array
 from bandvar._report import dynamics_plots, model_plots, series_plots
 from bandvar._report.figure import spread
-from bandvar._results.diagnostics import correlations, lags_within
-from bandvar._results.forecasting import ForecastingMixin
-from bandvar._results.simulating import SimulatingMixin
+from bandvar._results.forecast.methods import ForecastingMixin
+from bandvar._results.forecast.simulate import SimulatingMixin
+from bandvar._results.inference.diagnostics import correlations, lags_within
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

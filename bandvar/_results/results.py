@@ -5,9 +5,9 @@ from __future__ import annotations
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from bandvar._base.checks import counted
-from bandvar._results.autocovariance import AutocovarianceMixin
+from bandvar._results.autocov.methods import AutocovarianceMixin
+from bandvar._results.io.saving import SavingMixin
 from bandvar._results.plotting import PlottingMixin
-from bandvar._results.saving import SavingMixin
 from bandvar._results.summary import SummaryMixin
 
 

@@ -10,8 +10,8 @@ from bandvar._base.checks import probability
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
 from bandvar._report.table import Report, Table, label_text, number
-from bandvar._results.inference import InferenceMixin
-from bandvar._results.likelihood import LikelihoodMixin
+from bandvar._results.inference.coefficients import InferenceMixin
+from bandvar._results.inference.likelihood import LikelihoodMixin
 
 _ALL_COEFFICIENTS = 40  # Up to this many, every coefficient is listed.
 _MAIN_COEFFICIENTS = 15

@@ -14,8 +14,8 @@ from bandvar._base.checks import listing
 from bandvar._base.parallel import mapper
 from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
-from bandvar._core import seriation
-from bandvar._core.links import shocks_and_lags
+from bandvar._core.seriation import search as seriation
+from bandvar._core.seriation.links import shocks_and_lags
 from bandvar._core.types import Array
 from bandvar._data.cells import is_labelled
 from bandvar._report import figure

@@ -11,7 +11,7 @@ from bandvar._core.autocov import implied, sample, selectors
 from bandvar._core.autocov.definite import make_definite
 from bandvar._core.autocov.sample import Products
 from bandvar._core.autocov.series import less_terms, with_variance
-from bandvar._core.process import Process
+from bandvar._core.process.lag_polynomial import Process
 from bandvar.simulation import banded_shock_factor, random_coefs
 
 seeds = st.integers(0, 10_000)

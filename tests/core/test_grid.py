@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from bandvar._core import criteria
-from bandvar._core.band import Pattern
-from bandvar._core.factor import CollinearError
-from bandvar._core.grid import Grid, rss_grid
-from bandvar._core.ols import least_squares
-from bandvar._core.regressors import with_early_dates
+from bandvar._core.design.pattern import Pattern
+from bandvar._core.design.regressors import with_early_dates
+from bandvar._core.estimators.ols import least_squares
+from bandvar._core.linalg.triangular import CollinearError
+from bandvar._core.selection import criteria
+from bandvar._core.selection.grid import Grid, rss_grid
 
 TRENDS = st.sampled_from(["n", "c", "ct", "ctt"])
 HOLES = st.sampled_from([0.0, 0.0, 0.01, 0.04])
@@ -26,10 +26,10 @@ def test_grid_equals_the_loop(p, k, d, trend, holes, seed):
 
 @pytest.mark.parametrize("holes", [0.0, 0.0003, 0.01])
 def test_grid_across_tasks_blocks_and_batches_of_equations(holes, monkeypatch):
-    monkeypatch.setattr("bandvar._core.terms._BLOCK_DOUBLES", 1)
-    monkeypatch.setattr("bandvar._core.grid._TASK_WORK", 2**15)
-    monkeypatch.setattr("bandvar._core.grid_complete._BATCH_DOUBLES", 1)
-    monkeypatch.setattr("bandvar._core.grid_gaps._BATCH_DOUBLES", 2**11)
+    monkeypatch.setattr("bandvar._core.design.terms._BLOCK_DOUBLES", 1)
+    monkeypatch.setattr("bandvar._core.selection.grid._TASK_WORK", 2**15)
+    monkeypatch.setattr("bandvar._core.selection.complete._BATCH_DOUBLES", 1)
+    monkeypatch.setattr("bandvar._core.selection.missing._BATCH_DOUBLES", 2**11)
     y, z = reference.panel(40, 301, holes=holes), reference.terms(40)
     found = rss_grid(y, z, [1, 2], 2).log_rss
     assert_allclose(found, reference.grid(y, z, [1, 2], 2), atol=1e-9)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bandvar._base.parallel import mapper
-from bandvar._core.lasso import fit_lasso
+from bandvar._core.estimators.lasso import fit_lasso
 from bandvar.simulation import random_coefs, simulate
 
 linear_model = pytest.importorskip("sklearn.linear_model")

@@ -7,11 +7,11 @@ from scipy import sparse
 from statsmodels.api import OLS
 
 from bandvar._base.parallel import mapper
-from bandvar._core import common_errors
-from bandvar._core.grid import rss_grid
-from bandvar._core.null_moments import null_moments
-from bandvar._core.pooled import _gained, _likelihood_ratios, pooled_scores
-from bandvar._core.terms import Basis
+from bandvar._core.design.terms import Basis
+from bandvar._core.selection import common_errors
+from bandvar._core.selection.grid import rss_grid
+from bandvar._core.selection.null_moments import null_moments
+from bandvar._core.selection.pooled import _gained, _likelihood_ratios, pooled_scores
 from bandvar._core.types import serial
 from bandvar.simulation import banded_shock_factor, random_coefs, simulate
 

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from bandvar._base.parallel import mapper
-from bandvar._core import taper
-from bandvar._core.taper import fit as fit_module
-from bandvar._core.taper.factors import factor_weights
-from bandvar._core.taper.gaps import fill_gaps, usable_dates
-from bandvar._core.taper.penalties import Ridge
-from bandvar._core.taper.tuning import Validation, fold_grams
+from bandvar._core.estimators import taper
+from bandvar._core.estimators.taper import fit as fit_module
+from bandvar._core.estimators.taper.factors import factor_weights
+from bandvar._core.estimators.taper.gaps import fill_gaps, usable_dates
+from bandvar._core.estimators.taper.penalties import Ridge
+from bandvar._core.estimators.taper.tuning import Validation, fold_grams
 
 PENALTIES = {
     "own_first": 4.0,

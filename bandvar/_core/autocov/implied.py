@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bandvar._core.autocov.sample import symmetric
-from bandvar._core.process import Process
+from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import orth
 
-from bandvar._core.innovations import unit_rows
+from bandvar._core.process.innovations import unit_rows
 from bandvar._core.types import Array
 
 _BATCH = 2048

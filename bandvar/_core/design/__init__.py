@@ -1,0 +1,1 @@
+"""Which regressors each equation has, and their values."""

@@ -1,0 +1,1 @@
+"""Covariances of estimates, test statistics and the bootstrap."""

@@ -1,0 +1,1 @@
+"""What a given VAR implies: stability, forecasts and responses."""

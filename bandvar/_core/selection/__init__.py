@@ -1,0 +1,1 @@
+"""The search for the bandwidth and the lag order."""

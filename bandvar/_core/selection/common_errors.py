@@ -1,0 +1,125 @@
+"""What the errors of all the equations share: factors, and a volatility."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bandvar._core.design.pattern import Pattern
+from bandvar._core.design.regressors import identified_entries, usable_dates
+from bandvar._core.estimators.ols import least_squares
+from bandvar._core.types import Array, Mapper
+
+MAX_FACTORS = 5
+#: A component is a factor if its eigenvalue is this many times the largest that noise gives.
+FACTOR_MARGIN = 2.0
+#: A date's variance is shrunk towards 1 as if this many more series had been seen at that value.
+PRIOR_SERIES = 10
+#: No date's variance is put below this share of the median, so that none outweighs all others.
+VARIANCE_FLOOR = 0.1
+#: Weights would gain less than about 10% in efficiency below this variance of the log variance.
+STEADY = 0.1
+_CHUNK = 2048
+
+
+def standardised_residuals(
+    y: Array, z: Array, bandwidth: int, lags: int, mapper: Mapper
+) -> tuple[Array, Array]:
+    """
+    Fit one banded model, and scale each equation's residuals to mean square 1.
+
+    Returns
+    -------
+    resid : ndarray
+        p x (n - lags), with zeros on the dates that an equation cannot use.
+    seen : ndarray
+        Of the same shape: the dates that it can use.
+    """
+    (n, p), m = y.shape, z.shape[1]
+    pattern = Pattern.banded(p, bandwidth, lags, m)
+    seen = usable_dates(y, z, pattern)
+    if not seen.all():
+        pattern = pattern.keep(identified_entries(z, pattern, seen))
+    fit = least_squares(y, z, pattern, mapper)
+    params = pattern.matrix(fit.values)
+
+    resid = np.empty((p, n - lags))
+    for start in range(0, p, _CHUNK):
+        own = slice(start, start + _CHUNK)
+        low, high = max(start - bandwidth, 0), min(start + _CHUNK + bandwidth, p)
+        rows, part = params[own], resid[own]
+        part[:] = y[lags:, own].T - rows[:, :m] @ z[lags:].T
+        for lag in range(1, lags + 1):
+            at = m + (lag - 1) * p
+            part -= rows[:, at + low : at + high] @ y[lags - lag : n - lag, low:high].T
+        part[~seen[own]] = 0.0
+    _rescale(resid, seen)
+    return resid, seen
+
+
+def remove_common(resid: Array, seen: Array, room: int, lags: int) -> tuple[Array, Array | None]:
+    """
+    Take the common factors and the common volatility out of standardised residuals, in place.
+
+    Parameters
+    ----------
+    resid, seen : ndarray
+        What `standardised_residuals` returns.
+    room : int
+        The most columns to return.
+    lags : int
+        How many lags of the factors to take out as well, if there is room. A factor also enters
+        the fitted coefficients, so residuals hold traces of its past in every equation.
+
+    Returns
+    -------
+    factors : ndarray
+        The factors and their lags, perhaps none, with one row a date.
+    weights : ndarray or None
+        The inverse of each date's standard deviation, or None if that hardly changes.
+    """
+    # A turbulent date would pass for a factor, and a factor for turbulence: find the loadings on
+    # weighted dates, and then the weights from what the factors leave.
+    weights = _date_weights(resid, seen)
+    loadings = _loadings(resid, seen, weights, min(room, MAX_FACTORS))
+    factors = resid.T @ loadings
+    if factors.size:
+        if not seen.all():
+            factors /= np.maximum(np.einsum("it,ir->tr", seen, loadings**2), 0.25)
+        kept = range(min(lags + 1, room // factors.shape[1]))
+        factors = np.hstack([np.pad(factors, ((lag, 0), (0, 0)))[: len(factors)] for lag in kept])
+        slopes = resid @ (np.linalg.pinv(factors * weights[:, None]) * weights).T
+        for start in range(0, len(resid), _CHUNK):
+            own = slice(start, start + _CHUNK)
+            resid[own] -= (slopes[own] @ factors.T) * seen[own]
+        _rescale(resid, seen)
+        weights = _date_weights(resid, seen)
+    if np.var(2 * np.log(weights[seen.any(axis=0)])) < STEADY:
+        return factors, None
+    resid *= weights
+    _rescale(resid, seen)
+    return factors, weights
+
+
+def _rescale(resid: Array, seen: Array) -> None:
+    squares = np.einsum("it,it->i", resid, resid)
+    resid *= np.sqrt(seen.sum(axis=1) / np.where(squares > 0, squares, 1.0))[:, None]
+
+
+def _date_weights(resid: Array, seen: Array) -> Array:
+    counts = seen.sum(axis=0)
+    variance = (np.einsum("it,it->t", resid, resid) + PRIOR_SERIES) / (counts + PRIOR_SERIES)
+    return np.maximum(variance, VARIANCE_FLOOR * np.median(variance[counts > 0])) ** -0.5
+
+
+def _loadings(resid: Array, seen: Array, weights: Array, most: int) -> Array:
+    """Find the principal components that stand clear of noise, by subspace iteration."""
+    p, dates = resid.shape
+    # The start is fixed and lies among the dates, so the order of the series plays no part.
+    basis = np.random.default_rng(0).standard_normal((dates, min(MAX_FACTORS + 3, p)))
+    column = weights[:, None]
+    for _ in range(2):
+        basis = np.linalg.qr(column * (resid.T @ (resid @ (column * basis))))[0]
+    loadings, values, _ = np.linalg.svd(resid @ (column * basis), full_matrices=False)
+    eigenvalues = p * values**2 / (np.einsum("it,it->t", resid, resid) @ weights**2)
+    edge = (1 + np.sqrt(p / (seen.sum() / p))) ** 2  # Marchenko and Pastur's.
+    return loadings[:, : min(int((eigenvalues > FACTOR_MARGIN * edge).sum()), most)]

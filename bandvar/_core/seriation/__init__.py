@@ -1,0 +1,1 @@
+"""Find an order of the series in the data."""

@@ -1,0 +1,1 @@
+"""Recognise frames that cannot be fitted, and say how to mend them."""

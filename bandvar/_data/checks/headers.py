@@ -1,0 +1,136 @@
+"""Recognise a header that read_csv took from the wrong line or split wrongly, and name the cure."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bandvar._base.checks import listing
+from bandvar._base.warn import warn
+from bandvar._core.types import Array
+from bandvar._data.checks.date_columns import TIME_NAME
+from bandvar._data.dates.parse import looks_like_date
+
+_READ = "index_col=0, parse_dates=True"
+_SEPARATORS = {";": "';'", "\t": r"'\t'", "|": "'|'", ",": "','", " ": r"r'\s+'"}
+
+
+def check_split(frame: pd.DataFrame, bad: Array | None) -> None:
+    """Look for a header that has fewer fields than the rows, or a wrong separator."""
+    if frame.shape[1] > 2 or (frame.shape[1] == 2 and str(frame.columns[0]) != "sep="):
+        return
+    index = frame.index
+    header = "".join(str(label) for label in [*index.names, *frame.columns] if label is not None)
+    if match := re.fullmatch(r"sep=(?:Unnamed: 1|(.))", header):
+        mark = match[1] or ","
+        raise ValueError(
+            f"The file's first line, {'sep=' + mark!r}, was read as the header. Skip it: "
+            f"read_csv(file, skiprows=1, sep={mark!r}, {_READ})."
+        )
+    spilled = isinstance(index, pd.MultiIndex) and not any(index.names)
+    unread = spilled or bad is not None or not frame.size
+    for mark, spelling in _SEPARATORS.items():
+        if unread and mark in header and (mark in ";\t|" or not spilled):
+            first = [*index[:1], *frame.iloc[:1].to_numpy().ravel()]
+            one_field = not frame.size or isinstance(index, pd.RangeIndex)
+            if (spilled or one_field) and (mark in ";\t|" or any(mark in str(x) for x in first)):
+                raise ValueError(
+                    f"The header {header[:60]!r} was not split into columns. Pass sep={spelling} "
+                    "to read_csv, with decimal=',' if the numbers have decimal commas."
+                )
+    if spilled and bad is not None:
+        raise ValueError(
+            f"A title row, {header!r}, seems to have been read as the header. Skip it, and make "
+            f"the dates the index: read_csv(file, skiprows=1, {_READ})."
+        )
+
+
+def check_header_rows(frame: pd.DataFrame, bad: Array) -> None:
+    """Look for rows of names, units or notes above the numbers."""
+    top = frame.iloc[:30, :100]
+    words = np.array([[_is_word(cell) for cell in row] for row in top.to_numpy(dtype=object)])
+    words &= bad[:30, :100]
+    first = top.iloc[:, 0] if isinstance(top.index, pd.RangeIndex) else top.index
+    dated = [pd.notna(label) and looks_like_date(label) for label in first]
+    start = dated.index(True) if any(dated) else 0
+    rows = np.flatnonzero(words[:start].mean(axis=1) > 0.5)
+    unnamed = np.mean([str(label).startswith("Unnamed: ") for label in top.columns])
+    if rows.size:
+        row = int(rows[-1])
+    elif unnamed > 0.4 and frame.shape[1] > 2 and words[:5].any():
+        row = int(top.iloc[:5].notna().sum(axis=1).to_numpy().argmax())
+    else:
+        return
+    found = f"Row {row} of the data holds text ({listing(frame.iloc[row].dropna(), 3)})"
+    if frame.columns.equals(pd.RangeIndex(frame.shape[1])):
+        raise ValueError(
+            f"{found}. If it names the series, make it the header: "
+            f"df.set_axis(df.iloc[{row}], axis=1).iloc[{row + 1}:]."
+        )
+    raise ValueError(
+        f"{found}: a title row was read as the header, or there are several header rows. Name the "
+        "row with the series' names, and make the dates the index: "
+        f"read_csv(file, header={row + 1}, {_READ}). If that row holds only units or notes, skip "
+        f"it with skiprows=[{row + 1}] instead."
+    )
+
+
+def _is_word(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.search(r"[^\W\deE]|^\D+$", cell))
+
+
+def check_names(frame: pd.DataFrame, values: Array) -> None:
+    """Look for column labels that are a title, a row of data, or the names of other columns."""
+    if frame.columns.inferred_type != "string":
+        return
+    labels, name = frame.columns[:100].tolist(), frame.index.name
+    unnamed = [j for j, label in enumerate(labels) if label.startswith("Unnamed: ")]
+    first = labels[0] if name is None else str(name)
+    timed = first.startswith("Unnamed: ") or TIME_NAME.fullmatch(first.strip())
+    filled = int((~np.isnan(values[:, unnamed])).any(axis=0).sum())
+    if filled > 1 and len(unnamed) >= len(labels) - (name is None) and not timed:
+        raise ValueError(
+            f"A title row, {first!r}, seems to have been read as the header. Skip it, and make "
+            f"the dates the index: read_csv(file, skiprows=1, {_READ}). If the series have no "
+            "names, set df.columns."
+        )
+    shifted = timed and np.isnan(values[:, [0, -1]]).all(axis=0).tolist() == [False, True]
+    if shifted and name is None and looks_like_date(frame.index[0]):
+        raise ValueError(
+            f"The names are shifted by one column: {first!r} heads a series, and the last column "
+            "is empty. That happens if each row of data ends with a separator. Read the file with "
+            "read_csv(file, index_col=False), and then make the dates the index."
+        )
+    if all(re.fullmatch(r"[-+.,\deE]+|Unnamed: \d+", label.strip()) for label in labels):
+        _check_numbers(labels, name)
+
+
+def _check_numbers(labels: list[str], name: object) -> None:
+    """Tell a row of data from numbers that name the series, such as ages or maturities."""
+    cure = "Pass header=None to read_csv, and names=[...] to name the series."
+    if isinstance(name, str) and looks_like_date(name):
+        raise ValueError(f"The first row of data, for {name!r}, was read as the header. {cure}")
+    numbers = pd.to_numeric(pd.Index(labels), errors="coerce")
+    ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+    if name is None and not ordered and (numbers.to_numpy() % 1 > 0).mean() > 0.5:
+        warn(f"The column labels ({listing(labels, 3)}) look like a row of data. If so: {cure}")
+
+
+def check_unique(columns: pd.Index) -> None:
+    """Refuse column names that occur twice, and warn of those that read_csv has renamed."""
+    if not columns.is_unique:
+        raise ValueError(
+            "These column names occur more than once: "
+            f"{listing(columns[columns.duplicated()].unique())}. Give each series its own name, "
+            "or keep the first of each with df.loc[:, ~df.columns.duplicated()]."
+        )
+    if columns.inferred_type == "string":
+        stems = [label[:-2] for label in columns.tolist() if label.endswith(".1")]
+        twice = [stem for stem in stems if stem in columns and not stem[-1:].isdigit()]
+        if twice:
+            warn(
+                f"The file seems to have had more than one column named {listing(twice)}: read_csv "
+                f"calls the second {twice[0] + '.1'!r}. Each is fitted as a series of its own."
+            )

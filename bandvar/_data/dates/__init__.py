@@ -1,0 +1,1 @@
+"""Read row labels as a regular calendar."""

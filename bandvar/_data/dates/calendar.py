@@ -1,0 +1,207 @@
+"""The dates of a sample: how they go on, and which row any other label means."""
+
+from __future__ import annotations
+
+import datetime as dt
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar._core.types import Array
+from bandvar._data.dates.coded import as_periods
+from bandvar._data.dates.convert import (
+    from_clock,
+    from_numbers,
+    is_dated,
+    is_intraday,
+    is_years,
+    time_of_day,
+    to_clock,
+    to_numbers,
+)
+from bandvar._data.dates.frequency import is_weekdays, months_in, snap
+from bandvar._data.dates.parse import parse_index, parse_span
+from bandvar._data.labels import date_text
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """
+    One label a row, and the step from each to the next.
+
+    Attributes
+    ----------
+    index : Index
+        Ascending, with a label for every date in a gap.
+    step : DateOffset, number or None
+        A number counts periods, nanoseconds of a duration, or plain numbers. None means that
+        the labels say nothing about time.
+    holidays : int
+        The number of weekdays that were skipped as holidays.
+    utc : bool
+        Whether dates with a time zone are evenly spaced in UTC and not on the local clock.
+    """
+
+    index: pd.Index
+    step: Any
+    holidays: int = 0
+    utc: bool = False
+
+    @property
+    def dated(self) -> bool:
+        """Whether the labels are dates or periods."""
+        return is_dated(self.index)
+
+    def future(self, steps: int) -> pd.Index:
+        """Give the labels of the next `steps` rows."""
+        if self.step is None:
+            return pd.RangeIndex(len(self.index), len(self.index) + steps)
+        return self._beyond(steps, forward=True)
+
+    def conform(self, labels: pd.Index) -> pd.Index | None:
+        """Express parsed labels in this calendar's type; None if they are of another kind."""
+        index = self.index
+        if self.step is None:
+            return None
+        if not self.dated:
+            if is_dated(labels):
+                return pd.Index(labels.year.to_numpy("int64")) if is_years(index) else None
+            return labels if (labels.dtype.kind == "m") == (index.dtype.kind == "m") else None
+        if is_years(labels) and self._months == 12:
+            last = index[-1]
+            if isinstance(last, pd.Period):
+                return from_numbers(last.ordinal + labels.to_numpy("int64") - last.year, index)
+            return pd.DatetimeIndex([last + pd.DateOffset(years=y - last.year) for y in labels])
+        if labels.dtype.kind in "if" and self._months in (1, 3):
+            labels = as_periods(labels, 12 // self._months)
+        if labels is None or not is_dated(labels):
+            return None
+        if labels.dtype == index.dtype:
+            return labels
+        if getattr(index, "tz", None) and getattr(labels, "tz", None) and not self._local(labels):
+            return labels.tz_convert(index.tz).as_unit(index.unit)
+        return from_clock(to_clock(labels), index).rename(labels.name)
+
+    def match(self, labels: pd.Index, wanted: pd.Index) -> Array:
+        """Give the position in conformed `labels` of each wanted label; -1 where it is absent."""
+        if "f" in (labels.dtype.kind, wanted.dtype.kind) and self.step is not None:
+            labels, wanted = (pd.Index(self._counts(x).round()) for x in (labels, wanted))
+            if not labels.is_unique:
+                return np.full(len(wanted), -1)
+        found = labels.get_indexer(wanted)
+        if (found < 0).any() and isinstance(wanted, pd.DatetimeIndex):
+            theirs = self._periods(labels)
+            if theirs.is_unique:
+                return np.where(found < 0, theirs.get_indexer(self._periods(wanted)), found)
+        return found
+
+    def position(self, label: Any) -> int | None:
+        """Find the row, in the sample or beyond either end, that a conformed label would have."""
+        index, one = self.index, pd.Index([label])
+        if isinstance(self.step, numbers.Real):
+            count = float(self._counts(one)[0])
+            return round(count) if abs(count - round(count)) < 0.1 else None
+        inside = int(self.match(index, one)[0])
+        if inside >= 0 or index[0] < label < index[-1]:
+            return inside if inside >= 0 else None
+        forward = label > index[-1]
+        ends = to_clock(index[[-1 if forward else 0]].append(one), self.utc).sort_values()
+        count = len(pd.date_range(*ends, freq=self.step)) + 1
+        found = int(self.match(self._beyond(count, forward), one)[0])
+        return None if found < 0 else found + (len(index) if forward else -count)
+
+    def is_year(self, key: Any) -> bool:
+        """Tell whether the labels are years as numbers, and a whole number is one of them."""
+        return is_years(self.index) and key >= self.index[0]
+
+    def row(self, key: Any, argument: str, last: bool = False) -> int:
+        """
+        Find the row that a user means by a date or by a position.
+
+        A key such as "2010" may cover several rows: give the first of them, or the `last`.
+        """
+        index = self.index
+        if isinstance(key, numbers.Integral) and not self._is_label(int(key)):
+            return int(key) + (len(index) if int(key) < 0 else 0)
+        try:
+            found = self._find(key, last) if pd.api.types.is_scalar(key) else None
+        except (ValueError, TypeError):
+            found = None
+        if found is None:
+            raise ValueError(
+                f"{argument}={key!r} is not a date of these data, which run from "
+                f"{date_text(index[0])} to {date_text(index[-1])}, or a later date at their "
+                "frequency. Give such a date, written as these are, or a position."
+            )
+        return found
+
+    def _is_label(self, key: int) -> bool:
+        if self.dated:  # Such as 200401, which nobody means as a position.
+            return key > len(self.index) and is_dated(parse_index(pd.Index([key])))
+        return self.index.dtype.kind in "if" and self.step is not None and key >= self.index[0]
+
+    def _find(self, key: Any, last: bool) -> int | None:
+        index = self.index
+        if self.step is None:
+            rows = [row for row, label in enumerate(index) if label == key]
+            return rows[-last] if rows else None
+        if is_weekdays(self.step) and isinstance(key, dt.datetime):
+            key = key.date()  # So that a holiday gives way to the next or the last working day.
+        if self.dated and (span := parse_span(key, getattr(index, "freq", None))) is not None:
+            first, final = span.start_time, span.end_time
+            dates = to_clock(index)
+            if final > dates[-1]:
+                dates = dates.append(to_clock(self.future(self._steps_to(final))))
+            start, stop = dates.searchsorted(first), int((dates <= final).sum())
+            if start < stop or (is_weekdays(self.step) and start > 0):
+                return stop - 1 if last else int(start)
+            key = first
+        labels = parse_index(pd.Index([pd.Timedelta(key) if index.dtype.kind == "m" else key]))
+        labels = None if labels is None or labels.hasnans else self.conform(labels)
+        return None if labels is None else self.position(labels[0])
+
+    def _steps_to(self, date: pd.Timestamp) -> int:
+        """Count rows enough to pass a date that lies after the sample."""
+        if isinstance(self.step, numbers.Real):
+            return (pd.Period(date, self.index.freq).ordinal - self.index[-1].ordinal) + 1
+        return len(pd.date_range(to_clock(self.index)[-1], date, freq=self.step)) + 1
+
+    def _beyond(self, count: int, forward: bool) -> pd.Index:
+        """Give the `count` labels after the last, or before the first, in ascending order."""
+        index, step = self.index, self.step
+        edge = index[-1:] if forward else index[:1]
+        if isinstance(step, numbers.Real):
+            steps = np.arange(1, count + 1) if forward else np.arange(-count, 0)
+            return from_numbers(to_numbers(edge)[0] + step * steps, index)
+        date = snap(to_clock(edge, self.utc), step)[0]
+        anchor = {"start": date + step} if forward else {"end": date - step}
+        return from_clock(pd.date_range(periods=count, freq=step, **anchor), index, self.utc)
+
+    def _counts(self, labels: pd.Index) -> Array:
+        return (to_numbers(labels) - to_numbers(self.index)[0]) / self.step
+
+    @property
+    def _months(self) -> int:
+        return months_in(self.index.freq if isinstance(self.step, numbers.Real) else self.step)
+
+    def _local(self, labels: pd.DatetimeIndex) -> bool:
+        """Tell whether dates of another time zone name the same days, as two midnights do."""
+        ours = to_clock(self.index)
+        if self.utc or is_intraday(ours):
+            return False
+        return bool((time_of_day(to_clock(labels)) == time_of_day(ours[-1:])).all())
+
+    def _periods(self, labels: pd.DatetimeIndex) -> pd.Index:
+        """Name each date's year, quarter, month, week or day, which sources date differently."""
+        dates = to_clock(labels, self.utc)
+        if months := self._months:
+            size = next(size for size in (12, 3, 1) if months % size == 0)
+            return (dates.year * 12 + dates.month - 1) // size
+        if is_intraday(to_clock(self.index, self.utc)) or len(self.index) < 2:
+            return dates
+        # A holiday moves a weekly date by a day. One that lies further off may be either week's.
+        snapped = snap(dates, self.step)
+        return snapped.where(abs(snapped - dates) <= pd.Timedelta(days=1), dates).normalize()

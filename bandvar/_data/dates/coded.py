@@ -1,0 +1,92 @@
+"""Dates that are written as numbers, or spread over the levels of an index."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from bandvar._core.types import Array
+from bandvar._data.dates.convert import FIRST_YEAR, LAST_YEAR, is_years
+from bandvar._data.labels import level
+
+
+def periods(years: Array, parts: Array, a_year: int) -> pd.PeriodIndex:
+    """Make months (12 `a_year`) or quarters (4) from years and parts that count from 1."""
+    ordinals = (np.asarray(years, "int64") - 1970) * a_year + np.asarray(parts, "int64") - 1
+    dtype = pd.PeriodDtype("M" if a_year == 12 else "Q")
+    return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=dtype))
+
+
+def parts_a_year(years: Array, parts: Array) -> int | None:
+    """Tell quarters (4) from months (12) by the parts that occur; None if they do not show it."""
+    seen = set(np.unique(parts).tolist())
+    if seen == {1, 2, 3, 4} and np.ptp(years) > 0:
+        return 4
+    return 12 if seen <= set(range(1, 13)) and max(seen) > 4 else None
+
+
+def from_codes(index: pd.Index) -> pd.Index:
+    """Read 200401, 2004.01, 20041, 2004.1 and 20040131 as dates; leave other numbers alone."""
+    values = index.to_numpy()
+    if not len(values) or not np.isfinite(values).all():
+        return index
+    if (values % 1 != 0).any():
+        codes = values.astype(float) * 100
+        if np.abs(codes - codes.round()).max() > 0.05:
+            return index
+        whole = codes.round().astype("int64")
+        found = _year_and_part(whole, 100, 12, 6) if (whole % 10).any() else None
+        if found is None and not (whole % 10).any():
+            found = _year_and_part(whole // 10, 10, 4, 5)
+        return index if found is None else found.rename(index.name)
+    index = index.astype("int64")
+    values = index.to_numpy()
+    found = _year_and_part(values, 10, 4, 5)
+    if found is None:
+        found = _year_and_part(values, 100, 12, 1)
+    if found is None and is_years(pd.Index(values // 10_000)):
+        found = pd.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
+    return index if found is None or found.hasnans else found.rename(index.name)
+
+
+def as_periods(index: pd.Index, a_year: int) -> pd.Index | None:
+    """Read numbers such as 2004.1 or 20041 as months or quarters, however few they are."""
+    base, values = 100 if a_year == 12 else 10, index.to_numpy(float)
+    codes = values * base if (values % 1).any() else values
+    if not np.abs(codes - codes.round()).max() < 0.05:
+        return None
+    return _year_and_part(codes.round().astype("int64"), base, a_year, 1)
+
+
+def _year_and_part(codes: Array, base: int, a_year: int, fewest: int) -> pd.Index | None:
+    years, parts = np.divmod(codes, base)
+    if len(codes) < fewest or not FIRST_YEAR <= years.min() <= years.max() <= LAST_YEAR:
+        return None
+    return periods(years, parts, a_year) if 1 <= parts.min() <= parts.max() <= a_year else None
+
+
+def from_levels(index: pd.MultiIndex) -> pd.Index:
+    """Join the levels (year, quarter), (year, month) or (year, month, day)."""
+    levels = [
+        pd.to_numeric(level(index, j).astype(object), errors="coerce") for j in range(index.nlevels)
+    ]
+    if all(not x.hasnans and (x.to_numpy() % 1 == 0).all() for x in levels):
+        years, parts, *rest = (x.astype("int64") for x in levels)
+        named = {"quarter": 4, "qtr": 4, "q": 4, "month": 12}.get(str(index.names[1]).lower())
+        a_year = named or parts_a_year(years.to_numpy(), parts.to_numpy())
+        if is_years(years) and not rest and a_year and 1 <= parts.min() <= parts.max() <= a_year:
+            return periods(years.to_numpy(), parts.to_numpy(), a_year)
+        if is_years(years) and len(rest) == 1 and a_year == 12 and rest[0].max() > 27:
+            days = from_codes(years * 10_000 + parts * 100 + rest[0])
+            if isinstance(days, pd.DatetimeIndex):
+                return days
+    spilled = (
+        " If the file's rows have more fields than its header, as unquoted decimal commas cause, "
+        "save it again with another separator."
+    )
+    raise ValueError(
+        f"The rows have an index of {index.nlevels} levels, but need one date each. If a level "
+        "names the series (long format), pivot it into columns with df.unstack(level). If the "
+        "levels are parts of a date, make them the numbers (year, quarter) or (year, month) under "
+        f"those names, or join them with pd.to_datetime.{'' if any(index.names) else spilled}"
+    )

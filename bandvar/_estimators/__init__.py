@@ -1,0 +1,1 @@
+"""One object for each estimator: it holds its settings, fits, and describes itself."""

@@ -1,0 +1,1 @@
+"""Least squares inside a band, and the choice of that band."""

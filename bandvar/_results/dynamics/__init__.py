@@ -1,0 +1,1 @@
+"""Moments, responses and decompositions of the fitted process."""

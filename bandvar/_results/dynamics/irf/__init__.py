@@ -1,0 +1,1 @@
+"""Impulse responses, with their errors and bands."""

@@ -1,0 +1,1 @@
+"""Forecasts, predictions and simulated paths."""

@@ -1,0 +1,173 @@
+"""
+Save and load results.
+
+A saved result is a NumPy ``.npz`` archive of plain arrays. One of them, "meta", holds JSON text
+in UTF-8: the format's name and version, the labels, the settings, and the names of the others.
+A pickle holds the same arrays. To change the layout, raise `FORMAT_VERSION`, convert older
+versions at the top of `_restore`, and add a fixture beside the old ones in ``tests/fixtures``.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import zipfile
+from contextlib import nullcontext
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from bandvar._base.version import __version__
+from bandvar._core.design.pattern import Pattern
+from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.selection.grid import Grid
+from bandvar._core.types import Array
+from bandvar._estimators.least_squares.selection import OrderSelection
+from bandvar._results.base import ResultsBase, Spec
+from bandvar._results.io.encoding import Store
+
+FORMAT, FORMAT_VERSION = "bandvar results", 1
+
+_ESTIMATE = ("values", "left", "right", "variance", "rows", "df_model", "unit_variance")
+_SETTINGS = ("method", "trend", "ic", "cov_type", "cov_kwds", "penalties")
+_DAMAGED = "The file is cut off or damaged, or was not written by BandedVARResults.save"
+
+Results = TypeVar("Results", bound="SavingMixin")
+
+
+class SavingMixin(ResultsBase):
+    """A file format, also used by pickle, that holds no class of this package."""
+
+    def save(self, fname: str | os.PathLike | IO[bytes]) -> None:
+        """
+        Save the whole result, its data included, so that every later release can load it.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            A path, or a file opened with "wb".
+        """
+        state: dict[str, Any] = self.__getstate__()
+        with _opened(fname, "wb") as file:
+            np.savez(file, **state)
+
+    @classmethod
+    def load(cls: type[Results], fname: str | os.PathLike | IO[bytes]) -> Results:
+        """
+        Load a result that `save` wrote.
+
+        Loading runs no code from the file. A model from a formula does evaluate that formula,
+        which is Python code, when it is given new data: do that only with files that you trust.
+
+        Parameters
+        ----------
+        fname : str, path or file
+            A path, or a file opened with "rb".
+        """
+        with _opened(fname, "rb") as file:
+            content = file.read()
+        if content[:1] == b"\x80":
+            raise ValueError(
+                "The file is a pickle, which load() does not open because a pickle can run code. "
+                "If you trust it, use pickle.load."
+            )
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                state = {
+                    name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
+                    for name in archive.namelist()
+                }
+        except (zipfile.BadZipFile, ValueError, EOFError, OSError, RuntimeError) as error:
+            raise ValueError(f"{_DAMAGED} ({error}). Copy or save it again.") from None
+        results = cls.__new__(cls)
+        results.__setstate__(state)
+        return results
+
+    def __getstate__(self) -> dict[str, Array]:
+        store, spec, pattern = Store(), self._spec, self._estimate.pattern
+        applied = self._sample is not self._trained
+        meta = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "written_by": __version__,
+            "pattern": {
+                "indptr": store.put(pattern.indptr),
+                "columns": store.put(pattern.columns),
+                "n_terms": int(pattern.n_terms),
+                "lags": int(pattern.lags),
+            },
+            "estimate": {name: store.put(getattr(self._estimate, name)) for name in _ESTIMATE},
+            "settings": {name: getattr(spec, name) for name in _SETTINGS},
+            "fixed": list(spec.fixed),
+            "place": store.put(spec.place),
+            "details": {name: store.put(values) for name, values in spec.details.items()},
+            "trained": store.write_sample(self._trained),
+            "applied": store.write_sample(self._sample) if applied else None,
+            "selection": None,
+        }
+        if (selection := self._selection) is not None:
+            grid = selection._grid
+            meta["selection"] = {
+                "grid": [store.put(x) for x in (grid.log_rss, grid.rows, grid.lags)],
+                "n_terms": int(grid.n_terms),
+                "rule": selection.rule,
+                "c_n": selection._c_n,
+                "only_bandwidth": selection._only_bandwidth,
+                "pooled": store.put(selection._pooled),
+            }
+        return {"meta": np.frombuffer(json.dumps(meta).encode(), np.uint8), **store.arrays}
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        try:
+            meta = json.loads(state["meta"].tobytes())
+            if meta["format"] != FORMAT:
+                raise ValueError(meta["format"])
+            if (version := meta["format_version"]) <= FORMAT_VERSION:
+                return self._restore(meta, Store(state))
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise ValueError(f"{_DAMAGED} ({error!r}). Copy or save it again.") from None
+        raise ValueError(
+            f"This result has format version {version}, from a newer release of bandvar "
+            f"({meta.get('written_by')}). Release {__version__} reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade bandvar to open it."
+        )
+
+    def _restore(self, meta: dict[str, Any], store: Store) -> None:
+        saved = meta["pattern"]
+        indptr, columns = store.get(saved["indptr"]), store.get(saved["columns"])
+        pattern = Pattern(indptr, columns, saved["n_terms"], saved["lags"])
+        # SciPy's sparse routines trust their indices, so a bad one must not reach them.
+        inside = ((columns >= 0) & (columns < pattern.n_columns)).all()
+        if not inside or indptr[0] or indptr[-1] != len(columns) or pattern.counts.min() < 0:
+            raise ValueError("the coefficients' positions are out of range")
+        estimate = Estimate(pattern, **{k: store.get(x) for k, x in meta["estimate"].items()})
+        spec = Spec(
+            place=store.get(meta["place"]),
+            details={name: store.get(x) for name, x in meta["details"].items()},
+            fixed=tuple(meta["fixed"]),
+            **meta["settings"],
+        )
+        trained, selection = store.read_sample(meta["trained"]), None
+        if (saved := meta["selection"]) is not None:
+            log_rss, rows, lags = map(store.get, saved["grid"])
+            moved = (np.diff(spec.place) < 0).any()
+            selection = OrderSelection(
+                Grid(log_rss, rows, lags, saved["n_terms"]),
+                trained.take(np.argsort(spec.place)) if moved else trained,
+                spec.trend,
+                saved["rule"],
+                saved["c_n"],
+                saved["only_bandwidth"],
+                store.get(saved["pooled"]),
+            )
+        applied = None if meta["applied"] is None else store.read_sample(meta["applied"])
+        ResultsBase.__init__(self, estimate, spec, trained, selection, applied)
+
+
+def _opened(fname: Any, mode: str) -> Any:
+    if isinstance(fname, str | os.PathLike):
+        return open(fname, mode)
+    if isinstance(fname, io.TextIOBase) or not (hasattr(fname, "read") or hasattr(fname, "write")):
+        raise TypeError(f'fname must be a path, or a file opened with "{mode}"; got {fname!r}.')
+    return nullcontext(fname)

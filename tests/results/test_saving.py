@@ -1,0 +1,113 @@
+"""Saving, loading and pickling, and files from earlier releases."""
+
+import io
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from bandvar import BandedVAR, BandedVARResults
+
+pytestmark = pytest.mark.filterwarnings("ignore::bandvar.BandedVARWarning")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+DATA, HOLES = reference.frame(60, 5), reference.frame(60, 5, holes=0.03)
+DISTANCES = np.abs(np.subtract.outer([0, 1, 5, 6, 9], [0, 1, 5, 6, 9]))
+FITS = {
+    "searched": lambda: BandedVAR(DATA).fit(3, ic="rowwise_bic", trend="ct", cov_type="HAC"),
+    "array": lambda: BandedVAR(DATA.to_numpy()).fit(1, bandwidth=1, trend="n"),
+    "gaps": lambda: BandedVAR(HOLES, missing="drop").fit(2, ic="pooled"),
+    "reordered": lambda: BandedVAR(DATA).fit(1).reorder([3, 0, 4, 1, 2]),
+    "appended": lambda: BandedVAR(DATA[:50]).fit(2, trend="ct").append(DATA[50:]),
+    "taper": lambda: BandedVAR(DATA).fit_regularized(2, distances=DISTANCES),
+    "lasso": lambda: BandedVAR(DATA).fit_regularized(1, method="lasso"),
+}
+
+
+def saved(res):
+    file = io.BytesIO()
+    res.save(file)
+    return file.getvalue()
+
+
+def load(content):
+    return BandedVARResults.load(io.BytesIO(content))
+
+
+@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize(
+    "copy", [lambda r: load(saved(r)), lambda r: pickle.loads(pickle.dumps(r))]
+)
+def test_the_whole_result_comes_back(name, copy):
+    res = FITS[name]()
+    back = copy(res)
+    assert type(back) is BandedVARResults
+    assert str(back.summary()) == str(res.summary())
+    for view in (
+        lambda r: r.get_forecast(4).summary_frame(),
+        lambda r: r.coef_table(),
+        lambda r: pd.DataFrame(r.resid),
+        lambda r: pd.DataFrame(r.autocov(1).matrix),
+        lambda r: r.model.to_frame(),
+        lambda r: r.apply(r.model.to_frame(), refit=True).coef_table(),
+    ):
+        assert_frame_equal(view(back), view(res))
+    if res.selection is not None:
+        assert_frame_equal(back.selection.by_equation, res.selection.by_equation)
+
+
+def test_a_path_is_used_as_given(tmp_path):
+    res = FITS["array"]()
+    res.save(str(tmp_path / "fit.model"))
+    assert_allclose(BandedVARResults.load(tmp_path / "fit.model").params, res.params)
+    with open(tmp_path / "text", "w") as file, pytest.raises(TypeError, match='"wb"'):
+        res.save(file)
+
+
+def test_neither_a_file_nor_a_pickle_names_a_private_class():
+    res = FITS["searched"]()
+    with np.load(io.BytesIO(saved(res)), allow_pickle=False) as archive:
+        assert all(archive[name].dtype.kind in "biufM" for name in archive)
+    words = [arg for _, arg, _ in pickletools.genops(pickle.dumps(res)) if isinstance(arg, str)]
+    assert [word for word in words if word.startswith(("bandvar", "pandas"))] == ["bandvar"]
+
+
+def test_a_cut_off_or_foreign_file_is_refused():
+    content, foreign = saved(FITS["array"]()), io.BytesIO()
+    np.savez(foreign, x=np.ones(3))
+    flipped = content[:2000] + bytes([content[2000] ^ 1]) + content[2001:]
+    for bad in (b"", content[:50], content[:-30], b"a,b\n1,2\n", foreign.getvalue(), flipped):
+        with pytest.raises(ValueError, match="cut off or damaged"):
+            load(bad)
+    with pytest.raises(ValueError, match=r"pickle\.load"):
+        load(pickle.dumps(FITS["array"]()))
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    arrays, file = dict(np.load(io.BytesIO(saved(FITS["array"]())))), io.BytesIO()
+    meta = {**json.loads(arrays["meta"].tobytes()), "format_version": 99}
+    np.savez(file, **{**arrays, "meta": np.frombuffer(json.dumps(meta).encode(), np.uint8)})
+    with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
+        load(file.getvalue())
+
+
+@pytest.mark.parametrize("name", ["v1_formula.bandvar", "v1_formula.pickle", "v1_taper.bandvar"])
+def test_results_saved_by_earlier_releases_open_and_forecast_as_they_did(name):
+    path = FIXTURES / name
+    res = (pickle.loads if path.suffix == ".pickle" else load)(path.read_bytes())
+    expected = json.loads((FIXTURES / "expected.json").read_text())[path.stem]
+    future = expected["exog_future"] and pd.DataFrame(expected["exog_future"])
+    forecast = res.get_forecast(2, future)
+    assert [res.names, res.bandwidth, res.k_ar] == [
+        expected[x] for x in ("names", "bandwidth", "lags")
+    ]
+    assert str(forecast.predicted_mean.index[-1]) == expected["last"]
+    assert_allclose(forecast.predicted_mean, expected["mean"], rtol=1e-8)
+    assert_allclose(forecast.se_mean, expected["se"], rtol=1e-8)
+    assert "Bandwidth" in str(res.summary())
