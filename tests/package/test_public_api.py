@@ -36,11 +36,26 @@ def interface():
     yield from members(type(bandvar.options))
 
 
+def still_works(line, current):
+    """Tell whether a pinned line stands, with at most new keyword-only arguments at its end."""
+    now = current.get(line.partition("(")[0], "")
+    if now == line or "(" not in line:
+        return now == line
+    old, _, rest = line[:-1].partition(", **")
+    added = now.removeprefix(old)
+    keywords = "*, " in old or added.startswith((", *, ", "*, "))
+    return now.startswith(old) and keywords and added[0] in ",*" and now.endswith(f"{rest})")
+
+
 def test_the_public_interface_is_as_pinned():
     pinned, found = set(PINNED.read_text().splitlines()), set(interface())
-    assert not pinned - found, "These were released, and programs may depend on them."
+    current = {line.partition("(")[0]: line for line in found}
+    broken = [line for line in pinned if not still_works(line, current)]
+    assert not broken, "These were released, and programs may depend on them."
     assert not found - pinned, "These are new: pin them, or make them private."
 
 
 if __name__ == "__main__":
-    PINNED.write_text("\n".join(interface()) + "\n")
+    PINNED.write_text(
+        "\n".join(dict.fromkeys([*PINNED.read_text().splitlines(), *interface()])) + "\n"
+    )
