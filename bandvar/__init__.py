@@ -8,8 +8,7 @@ from types import ModuleType
 from bandvar._base.settings import options
 from bandvar._base.version import __version__
 from bandvar._base.warn import BandedVARWarning
-from bandvar._model.model import BandedVAR
-from bandvar._results.results import BandedVARResults
+from bandvar._model.model import BandedVAR, BandedVARResults
 
 __all__ = ["BandedVAR", "BandedVARResults", "BandedVARWarning", "__version__", "options"]
 

@@ -76,3 +76,9 @@ def generator(rng: Any, seed: Any = None) -> np.random.Generator:
         raise type(error)(
             f"rng must be a whole number of 0 or more, a numpy Generator or None; got {rng!r}."
         ) from None
+
+
+def span(values: np.ndarray) -> str:
+    """Write the range of whole numbers, as in "3" and "3 to 5"."""
+    low, high = int(values.min()), int(values.max())
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
@@ -23,3 +24,9 @@ def warn(message: str) -> None:
     while frame and frame.f_code.co_filename.startswith((_PACKAGE, functools.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BandedVARWarning, stacklevel=level)
+
+
+def warn_of(concerns: Iterable[str]) -> None:
+    """Issue one warning that holds all the concerns, if there are any."""
+    if message := "\n".join(concerns):
+        warn(message)

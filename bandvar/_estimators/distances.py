@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from bandvar._base.checks import listing
-from bandvar._core.estimators import taper
-from bandvar._core.types import Array
+from bandvar._core.design.neighbours import (
+    Neighbours,
+    neighbours_from_dense,
+    neighbours_from_sparse,
+)
 
 
-def read_distances(distances: Any, names: pd.Index) -> dict[str, Array]:
+def read_distances(distances: Any, names: pd.Index) -> Neighbours | None:
     """Find each series' neighbours in an array, a labelled frame or a sparse matrix."""
     if distances is None:
-        return {}
+        return None
     p = len(names)
     if isinstance(distances, pd.DataFrame):
         distances = _by_name(distances, names)
@@ -42,10 +44,8 @@ def read_distances(distances: Any, names: pd.Index) -> dict[str, Array]:
             f"The distance from {listing(names[pair[0][:1]])} to {listing(names[pair[1][:1]])} is "
             f"{value}. Distances must be 0 or more; use inf for series that are not neighbours."
         )
-    find = (
-        taper.neighbours_from_sparse if sparse.issparse(distances) else taper.neighbours_from_dense
-    )
-    return asdict(find(distances))
+    find = neighbours_from_sparse if sparse.issparse(distances) else neighbours_from_dense
+    return find(distances)
 
 
 def _by_name(distances: pd.DataFrame, names: pd.Index) -> pd.DataFrame:

@@ -1,28 +1,25 @@
-"""Fit the taper or the lasso."""
+"""What the penalised estimators share."""
 
 from __future__ import annotations
 
-import numbers
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bandvar._base.checks import counted, one_of
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import usable_dates
 from bandvar._core.design.terms import mean_filled
-from bandvar._core.estimators import taper
-from bandvar._core.estimators.estimate import Estimate
-from bandvar._core.estimators.lasso import fit_lasso, least_dates
-from bandvar._core.types import Array, Mapper
+from bandvar._core.types import Array
 from bandvar._data.sample import Sample
+from bandvar._estimators.base import Estimator, Fit
 from bandvar._estimators.refusals import check_rows, check_terms
-from bandvar._results.base import Spec
 
 DEFAULT_LAGS = 4
-#: The rows that the taper's validation on five blocks of dates needs, beyond one for each term.
-SPARE_ROWS = 6
+NO_ERRORS = "Shrunk coefficients have no classical standard errors."
+USE_FIT = "For standard errors and tests use fit()."
 
 
 def default_lags(sample: Sample) -> int:
@@ -30,38 +27,35 @@ def default_lags(sample: Sample) -> int:
     return min(DEFAULT_LAGS, max(len(sample.y) // 5, 1))
 
 
-def by_taper(
-    sample: Sample,
-    trend: str,
-    lags: int,
-    neighbours: dict[str, Array],
-    penalties: Mapping[str, float] | None,
-    run: Mapper,
-) -> tuple[Estimate, Spec]:
-    """Fit the taper; with no `neighbours`, nearness is the order of the columns."""
-    y, z, rows = _prepare(sample, trend, lags, lambda m: m + SPARE_ROWS)
-    given = _read_penalties(penalties)
-    near = taper.Neighbours(**neighbours) if neighbours else taper.neighbours_in_order(len(rows))
-    fit = taper.fit_taper(y, z, lags, near, penalties=given, mapper=run)
-    low_rank = fit.left, fit.right
-    estimate = Estimate.penalised(
-        fit.sparse, fit.exog_coefs, low_rank, fit.error_variance, rows, fit.edf
+class Penalised(Estimator):
+    """An estimator that shrinks the lag coefficients, with penalties chosen on the data."""
+
+    classical = False
+    imputes = True
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        sample: Sample,
+        trend: str,
+        lags: int,
+        *,
+        distances: Any = None,
+        penalties: Any = None,
+        n_jobs: int | None = None,
+    ) -> Fit:
+        """Check the arguments of ``fit_regularized``, and fit."""
+
+
+def workers(options: Mapping[str, Any]) -> int | None:
+    """Read ``fit_kwargs``, in which a penalised fit takes only the number of workers."""
+    return {one_of(key, "A key of fit_kwargs", ("n_jobs",)): x for key, x in options.items()}.get(
+        "n_jobs"
     )
-    place = np.arange(len(rows))
-    return estimate, Spec("taper", trend, place, neighbours, tuple(given), penalties=fit.penalties)
 
 
-def by_lasso(sample: Sample, trend: str, lags: int, run: Mapper) -> tuple[Estimate, Spec]:
-    """Fit the lasso."""
-    y, z, rows = _prepare(sample, trend, lags, least_dates)
-    fit = fit_lasso(y, z, lags, mapper=run)
-    estimate = Estimate.penalised(
-        fit.sparse, fit.exog_coefs, None, fit.error_variance, rows, fit.edf
-    )
-    return estimate, Spec("lasso", trend, np.arange(len(rows)), {"alpha": fit.alphas})
-
-
-def _prepare(
+def prepare(
     sample: Sample, trend: str, lags: int, least: Callable[[int], int]
 ) -> tuple[Array, Array, Array]:
     """Give the series, terms without gaps, and each equation's dates, at least `least(terms)`."""
@@ -82,18 +76,3 @@ def _prepare(
     rows = usable_dates(y, z, own).sum(axis=1)
     check_rows(sample, rows, np.full(p, need), own.counts, counted(lags, "lag"))
     return y, mean_filled(z), rows
-
-
-def _read_penalties(penalties: Mapping[str, float] | None) -> dict[str, float]:
-    if isinstance(penalties, pd.Series):
-        penalties = penalties.to_dict()
-    if not isinstance(penalties, Mapping | None):
-        raise TypeError(f"penalties must be a dict, such as res.penalties; got {penalties!r}.")
-    given: dict[str, float] = {}
-    for name, value in (penalties or {}).items():
-        name = one_of(name, "A key of penalties", taper.PENALTY_NAMES)
-        number = float(value) if isinstance(value, numbers.Real) else np.nan
-        if not 0 <= number < np.inf:
-            raise ValueError(f"penalties[{name!r}] must be a number, 0 or more; got {value!r}.")
-        given[name] = number
-    return given

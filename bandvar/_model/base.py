@@ -80,13 +80,7 @@ class ModelBase(VAR):
         env = patsy.EvalEnvironment.capture(eval_env, reference=1)
         parsed, rows = Formula.read(formula, data, env, freq)
         sample = read_sample(parsed.endog(rows), parsed.exog(rows), None, freq, missing)
-        return cls._of(replace(sample, formula=parsed))
-
-    @classmethod
-    def _of(cls: type[Model], sample: Sample) -> Model:
-        model = cls.__new__(cls)
-        model._sample = sample
-        return model
+        return model_of(cls, replace(sample, formula=parsed))
 
     @property
     def endog(self) -> Array:
@@ -169,3 +163,10 @@ class ModelBase(VAR):
                 "intercept, or put the time trend on its right side."
             )
         return "n"
+
+
+def model_of(kind: type[Model], sample: Sample) -> Model:
+    """Make a model of data that have been checked."""
+    model = kind.__new__(kind)
+    model._sample = sample
+    return model

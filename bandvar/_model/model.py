@@ -10,25 +10,24 @@ Biometrika 103(4), 889-903.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bandvar._base.checks import one_of, positive, whole
-from bandvar._base.parallel import mapper
+from bandvar._base.checks import one_of, whole
+from bandvar._base.warn import warn_of
 from bandvar._core.estimators.estimate import Estimate
-from bandvar._core.types import Mapper
-from bandvar._estimators import penalised as regularized
-from bandvar._estimators.distances import read_distances
-from bandvar._estimators.least_squares.fit import covariance_options, fit_band, with_hac_lags
-from bandvar._estimators.least_squares.search import search, warn_about_choice
-from bandvar._estimators.least_squares.selection import RULES, OrderSelection
-from bandvar._model.base import ModelBase
-from bandvar._results.base import ResultsBase, Spec
-from bandvar._results.results import BandedVARResults
+from bandvar._estimators import PENALISED
+from bandvar._estimators.base import Fit
+from bandvar._estimators.least_squares.estimator import LeastSquares
+from bandvar._estimators.least_squares.selection import OrderSelection
+from bandvar._estimators.penalised import default_lags
+from bandvar._model.base import ModelBase, model_of
+from bandvar._results.base import Spec
+from bandvar._results.results import AllResults
 
 
 class BandedVAR(ModelBase):
@@ -79,6 +78,8 @@ class BandedVAR(ModelBase):
         cov_kwds: Mapping[str, Any] | None = None,
         c_n: float | None = None,
         n_jobs: int | None = None,
+        distances: Any = None,
+        factors: int | str = 0,
     ) -> BandedVARResults:
         """
         Choose the bandwidth k and the lag order d, and fit each equation by least squares.
@@ -122,47 +123,29 @@ class BandedVAR(ModelBase):
             If the choice lies at a limit that a wider search could pass, or an equation has more
             regressors than a quarter of its rows.
         """
-        if method in ("taper", "lasso"):
+        if method in tuple(PENALISED):
             raise ValueError(f'fit() does "ols" only. Use fit_regularized(method="{method}").')
-        one_of(method, "method", ("ols",))
-        trend, rule = self._trend(trend), "bic" if ic is None else one_of(ic, "ic", RULES)
-        cov_type, options = covariance_options(cov_type, cov_kwds)
-        lags, maxlags = _exact_or_most("lags", lags, "maxlags", maxlags, 1)
-        k, widest = _exact_or_most("bandwidth", bandwidth, "max_bandwidth", max_bandwidth, 0)
-        c_n = None if c_n is None else positive(c_n, "c_n")
-        if ic is None and maxlags is not None:
-            lags = maxlags
-        k = None if k is None else min(k, self.neqs - 1)
-        fixed = tuple(name for name, x in (("bandwidth", k), ("lags", lags)) if x is not None)
-
-        selection, chosen = None, (k, lags)
-        if len(fixed) < 2:
-            selection = search(
-                self._sample,
-                trend,
-                lags=lags,
-                maxlags=maxlags,
-                bandwidth=k,
-                max_bandwidth=widest,
-                rule=rule,
-                c_n=c_n,
-                run=mapper(n_jobs, "Searching"),
-            )
-            if verbose:
-                print(selection.summary())
-            warn_about_choice(selection, lags is None)
-            chosen = selection.bandwidth, selection.lags
-        details = {
-            "bandwidth": np.full(self.neqs, chosen[0]),
-            "lags": np.full(self.neqs, chosen[1]),
-        }
-        if selection is not None and rule == "rowwise_bic":
-            details = {name: selection.by_equation[name].to_numpy() for name in details}
-        estimate = fit_band(self._sample, trend, **details, run=mapper(n_jobs, "Fitting"))
-        options = with_hac_lags(cov_type, options, self.n_totobs - estimate.pattern.lags)
-        ic = None if selection is None else rule
-        spec = Spec("ols", trend, np.arange(self.neqs), details, fixed, ic, cov_type, options)
-        return BandedVARResults(estimate, spec, self._sample, selection)
+        one_of(method, "method", (LeastSquares.name,))
+        trend = self._trend(trend)
+        fit = LeastSquares.fit(
+            self._sample,
+            trend,
+            maxlags=maxlags,
+            ic=ic,
+            lags=lags,
+            bandwidth=bandwidth,
+            max_bandwidth=max_bandwidth,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            c_n=c_n,
+            distances=distances,
+            factors=factors,
+            n_jobs=n_jobs,
+        )
+        results = self._results(fit, trend)
+        if verbose and results.selection is not None:
+            print(results.selection.summary())
+        return results
 
     def fit_regularized(
         self,
@@ -201,19 +184,12 @@ class BandedVAR(ModelBase):
             Without classical standard errors or tests, which do not hold after shrinkage.
         """
         sample, trend = self._sample, self._trend(trend)
-        method = one_of(method, "method", ("taper", "lasso"))
-        run = _runner(method, n_jobs)
-        lags = regularized.default_lags(sample) if maxlags is None else whole(maxlags, "maxlags", 1)
-        if method == "taper":
-            neighbours = read_distances(distances, sample.names)
-            fitted = regularized.by_taper(sample, trend, lags, neighbours, penalties, run)
-        elif distances is None and penalties is None:
-            fitted = regularized.by_lasso(sample, trend, lags, run)
-        else:
-            raise ValueError(
-                "distances and penalties belong to the taper; the lasso takes neither."
-            )
-        return BandedVARResults(*fitted, sample)
+        estimator = PENALISED[one_of(method, "method", PENALISED)]
+        lags = default_lags(sample) if maxlags is None else whole(maxlags, "maxlags", 1)
+        fit = estimator.fit(
+            sample, trend, lags, distances=distances, penalties=penalties, n_jobs=n_jobs
+        )
+        return self._results(fit, trend)
 
     def select_order(
         self,
@@ -224,6 +200,8 @@ class BandedVAR(ModelBase):
         lags: int | None = None,
         c_n: float | None = None,
         n_jobs: int | None = None,
+        distances: Any = None,
+        factors: int | str = 0,
     ) -> OrderSelection:
         """
         Search the bandwidth and the lag order without fitting.
@@ -235,19 +213,18 @@ class BandedVAR(ModelBase):
         OrderSelection
             Every rule's choice and each equation's choice, with ``summary()`` and ``plot()``.
         """
-        lags, maxlags = _exact_or_most("lags", lags, "maxlags", maxlags, 1)
-        selection = search(
+        selection, concerns = LeastSquares.select(
             self._sample,
             self._trend(trend),
-            lags=lags,
             maxlags=maxlags,
-            bandwidth=None,
-            max_bandwidth=None if max_bandwidth is None else whole(max_bandwidth, "max_bandwidth"),
-            rule="bic",
-            c_n=None if c_n is None else positive(c_n, "c_n"),
-            run=mapper(n_jobs, "Searching"),
+            lags=lags,
+            max_bandwidth=max_bandwidth,
+            c_n=c_n,
+            distances=distances,
+            factors=factors,
+            n_jobs=n_jobs,
         )
-        warn_about_choice(selection, lags is None)
+        warn_of(concerns)
         return selection
 
     def predict(
@@ -275,51 +252,31 @@ class BandedVAR(ModelBase):
                 f"got {params.shape}. Pass the fit's lags and trend."
             )
         matrices = [sparse.csr_array(block.T) for block in params[m:].reshape(lags, p, p)]
-        estimate = Estimate.penalised(matrices, params[:m], None, *np.ones((3, p)))
-        estimate = replace(estimate, unit_variance=estimate.values)  # Gaps are not filled.
-        estimate = estimate.permute(order)
-        res = BandedVARResults(estimate, Spec("ols", trend, np.arange(p), {}), sample)
+        estimate = Estimate.from_matrices(matrices, params[:m], None, *np.ones((3, p)))
+        full_band = LeastSquares(np.full(p, p - 1), np.full(p, lags))
+        res = self._results(Fit(full_band, estimate.permute(order)), trend)
         return np.asarray(res.predict(start, end))[lags if start is None else 0 :]
 
-    def _refit(self, spec: Spec, lags: int, **options: Any) -> BandedVARResults:
-        """Estimate again, with the band or the neighbours of an earlier fit."""
-        valid = ("cov_type", "cov_kwds", "n_jobs") if spec.method == "ols" else ("n_jobs",)
-        options = {one_of(key, "A key of fit_kwargs", valid): x for key, x in options.items()}
-        sample = self._sample.take(np.argsort(spec.place))
-        run, trend = _runner(spec.method, options.get("n_jobs")), spec.trend
-        if spec.method == "ols":
-            kept = None if "cov_type" in options else spec.cov_kwds
-            cov_type, cov_kwds = covariance_options(
-                options.get("cov_type", spec.cov_type), options.get("cov_kwds", kept)
-            )
-            estimate = fit_band(sample, trend, **spec.details, run=run)
-            cov_kwds = with_hac_lags(cov_type, cov_kwds, self.n_totobs - lags)
-            fixed = "bandwidth", "lags"
-            new = replace(spec, fixed=fixed, ic=None, cov_type=cov_type, cov_kwds=cov_kwds)
-        elif spec.method == "taper":
-            given = {name: spec.penalties[name] for name in spec.fixed}
-            estimate, new = regularized.by_taper(sample, trend, lags, spec.details, given, run)
-        else:
-            estimate, new = regularized.by_lasso(sample, trend, lags, run)
-        new = replace(new, place=spec.place)
-        return BandedVARResults(estimate.permute(spec.place), new, self._sample)
+    def _results(self, fit: Fit, trend: str) -> BandedVARResults:
+        warn_of(fit.concerns)
+        spec = Spec(fit.estimator, trend, np.arange(self.neqs))
+        results = BandedVARResults(fit.estimate, spec, self._sample)
+        results.model = self
+        return results
 
 
-def _runner(method: str, n_jobs: int | None) -> Mapper:
-    return mapper(n_jobs, "Fitting", "processes" if method == "lasso" else "threads")
+class BandedVARResults(AllResults):
+    """
+    A fitted banded VAR, as `BandedVAR.fit` and `BandedVAR.fit_regularized` return it.
 
+    Every name of statsmodels' ``VARResults`` gives the value that is right for the restricted
+    model, or says why there is none. Coefficients are stored sparse, and anything p x p is
+    computed on first use. Attributes carry labels if the data did.
+    """
 
-def _exact_or_most(
-    exact_name: str, exact: Any, most_name: str, most: Any, minimum: int
-) -> tuple[int | None, int | None]:
-    if exact is not None and most is not None:
-        raise ValueError(
-            f"Give {exact_name} or {most_name}, not both: the first fixes what the second limits."
-        )
-    return (
-        None if exact is None else whole(exact, exact_name, minimum),
-        None if most is None else whole(most, most_name, minimum),
-    )
+    __module__ = "bandvar"
 
-
-ResultsBase._model_class = BandedVAR
+    @cached_property
+    def model(self) -> BandedVAR:
+        """The model that was fitted; after `apply`, `append` or `reorder`, one of those data."""
+        return model_of(BandedVAR, self._sample)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,10 @@ from bandvar._core.process.innovations import covariance_root, lower_factor
 from bandvar._core.types import Array
 from bandvar._data.labels import locate
 from bandvar._data.sample import Sample
+from bandvar._estimators.base import Estimator
+from bandvar._estimators.least_squares.selection import OrderSelection
 
-if TYPE_CHECKING:
-    from bandvar._estimators.least_squares.selection import OrderSelection
+Results = TypeVar("Results", bound="ResultsBase")
 
 
 class Bounds(NamedTuple):
@@ -40,22 +41,11 @@ class Spec:
     ----------
     place : ndarray
         Each series' position in the order in which the model was fitted; `reorder` changes it.
-    details : dict of ndarray
-        What the estimator needs to fit again, in that order: each equation's "bandwidth" and
-        "lags" for least squares, and the neighbours' "index", "ring" and "distance" for the taper.
-    fixed : tuple of str
-        What the user gave and the fit did not choose: "bandwidth", "lags" or penalties' names.
     """
 
-    method: str
+    estimator: Estimator
     trend: str
     place: Array
-    details: dict[str, Array]
-    fixed: tuple[str, ...] = ()
-    ic: str | None = None
-    cov_type: str = "nonrobust"
-    cov_kwds: dict[str, Any] = field(default_factory=dict)
-    penalties: dict[str, float] = field(default_factory=dict)
 
 
 class ResultsBase:
@@ -66,41 +56,30 @@ class ResultsBase:
     `apply` or `append`; residuals and forecasts use it.
     """
 
-    #: The model class, which lies in the layer above and registers itself here.
-    _model_class: ClassVar[Any]
-
     def __init__(
-        self,
-        estimate: Estimate,
-        spec: Spec,
-        trained: Sample,
-        selection: OrderSelection | None = None,
-        sample: Sample | None = None,
+        self, estimate: Estimate, spec: Spec, trained: Sample, sample: Sample | None = None
     ) -> None:
-        self._estimate, self._spec, self._selection = estimate, spec, selection
+        self._estimate, self._spec, self._estimator = estimate, spec, spec.estimator
         self._trained, self._sample = trained, sample or trained
 
     @cached_property
-    def model(self) -> Any:
-        """The `BandedVAR` that holds the data."""
-        return self._model_class._of(self._sample)
-
-    @property
     def selection(self) -> OrderSelection | None:
         """The search that chose the bandwidth and the lags; None if there was none."""
-        return self._selection
+        found = self._estimator.selection(self._as_fitted(self._trained), self.trend)
+        return cast(OrderSelection | None, found)
 
     @property
     def method(self) -> str:
         """The estimator, which is "ols", "taper" or "lasso"."""
-        return self._spec.method
+        return self._estimator.name
 
     @property
-    def penalties(self) -> dict[str, Any]:
+    def penalties(self) -> dict[str, float | pd.Series | Array]:
         """The taper's penalties by name, or the lasso's "alpha" of each equation; else empty."""
-        if self.method == "lasso":
-            return {"alpha": self._by_series(self._spec.details["alpha"][self._spec.place])}
-        return dict(self._spec.penalties)
+        return {
+            name: self._by_series(x[self._spec.place]) if isinstance(x, np.ndarray) else x
+            for name, x in self._estimator.tuning().items()
+        }
 
     @property
     def trend(self) -> str:
@@ -110,7 +89,7 @@ class ResultsBase:
     @property
     def bandwidth(self) -> int | None:
         """The bandwidth k, the largest if equations differ; None for the taper and the lasso."""
-        return int(self._spec.details["bandwidth"].max()) if self.method == "ols" else None
+        return self._estimator.bandwidth
 
     @property
     def k_ar(self) -> int:
@@ -148,17 +127,17 @@ class ResultsBase:
         return self.n_totobs - self.k_ar
 
     @property
-    def nobs_by_series(self) -> Any:
+    def nobs_by_series(self) -> pd.Series | Array:
         """The number of dates on which each equation was estimated."""
         return self._by_series(self._estimate.rows)
 
     @property
-    def df_model(self) -> Any:
+    def df_model(self) -> pd.Series | Array:
         """Each equation's number of free coefficients; the effective number if penalised."""
         return self._by_series(self._estimate.df_model)
 
     @property
-    def df_resid(self) -> Any:
+    def df_resid(self) -> pd.Series | Array:
         """Each equation's residual degrees of freedom."""
         return self._by_series(self._df_resid)
 
@@ -225,23 +204,23 @@ class ResultsBase:
         return self.coefs_exog[:, 0] if self.k_trend else np.zeros(self.neqs)
 
     @cached_property
-    def params(self) -> Any:
+    def params(self) -> pd.DataFrame | Array:
         """All coefficients, one column an equation; the terms, then the series lag by lag."""
         self._check_layout("params")
         return self._label_params(self._estimate.dense_params())
 
     @cached_property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> pd.DataFrame | Array:
         """One-step predictions of the dates after the first d; NaN where a regressor is missing."""
         return self._by_date(self._fitted(self._sample))
 
     @cached_property
-    def resid(self) -> Any:
+    def resid(self) -> pd.DataFrame | Array:
         """The series less `fittedvalues`."""
         return self._by_date(self._resid.copy())
 
     @property
-    def rsquared(self) -> Any:
+    def rsquared(self) -> pd.Series | Array:
         """Each equation's R-squared about the mean, or about zero if the trend is "n"."""
         y, resid = self.endog, self._resid
         if self._sample is self._trained:
@@ -255,7 +234,7 @@ class ResultsBase:
         return self._by_series(1 - unexplained / np.where(total > 0, total, np.nan))
 
     @cached_property
-    def sigma_u(self) -> Any:
+    def sigma_u(self) -> pd.DataFrame | Array:
         """
         The innovation covariance, which is not banded.
 
@@ -266,7 +245,7 @@ class ResultsBase:
         return self._label_square(self._sigma("sigma_u"))
 
     @cached_property
-    def sigma_u_mle(self) -> Any:
+    def sigma_u_mle(self) -> pd.DataFrame | Array:
         """The residuals' cross products over the number of dates."""
         check_dense("sigma_u_mle", (self.neqs, self.neqs), "resid")
         root = covariance_root(self._trained_resid, np.nanmean(self._trained_resid**2, axis=0))
@@ -298,7 +277,13 @@ class ResultsBase:
         return np.nanstd(self._trained.y, axis=0)
 
     def _fitted(self, sample: Sample) -> Array:
-        return self._estimate.fitted(sample.y, sample.terms(self.trend), self._trained.y)
+        imputed_from = self._trained.y if self._estimator.imputes else None
+        return self._estimate.fitted(sample.y, sample.terms(self.trend), imputed_from)
+
+    def _as_fitted(self, sample: Sample) -> Sample:
+        """Undo `reorder` on some data."""
+        place = self._spec.place
+        return sample.take(np.argsort(place)) if (np.diff(place) < 0).any() else sample
 
     @cached_property
     def _trained_resid(self) -> Array:
@@ -308,7 +293,7 @@ class ResultsBase:
     def _fitting_dates(self) -> tuple[Array, Array, Array]:
         """The series, terms and residuals, with the early dates of equations with fewer lags."""
         y, z = self._trained.y, self._trained.terms(self.trend)
-        if self.method == "ols":
+        if not self._estimator.imputes:
             y, z = with_early_dates(y, z, self._estimate.pattern)
         if y is self._trained.y:
             return y, z, self._trained_resid
@@ -357,26 +342,26 @@ class ResultsBase:
     def _check_layout(self, what: str) -> None:
         check_dense(what, (self._estimate.pattern.n_columns, self.neqs), "coef_table()")
 
-    def _label_params(self, values: Array) -> Any:
+    def _label_params(self, values: Array) -> pd.DataFrame | Array:
         if not self._trained.labelled:
             return values
         return pd.DataFrame(values, self.exog_names, self._names, copy=False)
 
-    def _label_square(self, values: Array) -> Any:
+    def _label_square(self, values: Array) -> pd.DataFrame | Array:
         if not self._trained.labelled:
             return values
         return pd.DataFrame(values, self._names, self._names, copy=False)
 
-    def _by_series(self, values: Array) -> Any:
+    def _by_series(self, values: Array) -> pd.Series | Array:
         return pd.Series(values.copy(), self._names) if self._trained.labelled else values.copy()
 
-    def _by_date(self, values: Array) -> Any:
+    def _by_date(self, values: Array) -> pd.DataFrame | Array:
         if not self._sample.labelled:
             return values
         return pd.DataFrame(values, self._sample.index[self.k_ar :], self._names, copy=False)
 
     def _need_least_squares(self, what: str) -> None:
-        if self.method != "ols":
+        if not self._estimator.classical:
             raise ValueError(
                 f"{what} is not available for the {self.method}: its coefficients are shrunk "
                 "towards zero by penalties that were chosen on the data, so classical standard "
@@ -400,5 +385,5 @@ class ResultsBase:
             warn(
                 f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}"
                 "), so forecasts diverge with the horizon. If the series are in levels, fit their "
-                "differences or growth rates." + (advice if self.method == "ols" else "")
+                "differences or growth rates." + (advice if self._estimator.classical else "")
             )

@@ -113,15 +113,15 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
         Each point is the root mean square of the standardised `sparse_coefs` at about that
         distance: the taper's ``distances``, or else the number of columns apart.
         """
-        estimate, place, details = self._estimate, self._spec.place, self._spec.details
+        estimate, place, near = self._estimate, self._spec.place, self._estimator.neighbours
         pattern, label = estimate.pattern, "Columns apart"
         lag, series = pattern.decode(pattern.columns)
         own, series = pattern.equation[lag > 0], series[lag > 0]
         sizes = estimate.values[lag > 0] * self._deviations[series] / self._deviations[own]
         distance = np.abs(place[own] - place[series]).astype(float)
-        if "distance" in details:
-            rows, slots = np.nonzero(details["index"] >= 0)
-            cells = details["distance"][rows, slots], (rows, details["index"][rows, slots])
+        if near is not None:
+            rows, slots = np.nonzero(near.index >= 0)
+            cells = near.distance[rows, slots], (rows, near.index[rows, slots])
             table = sparse.csr_matrix(cells, (self.neqs, self.neqs))
             distance, label = np.asarray(table[place[own], place[series]]).ravel(), "Distance"
         frame = pd.DataFrame({"distance": distance, "lag": lag[lag > 0], "square": sizes**2})

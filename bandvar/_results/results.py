@@ -11,19 +11,11 @@ from bandvar._results.plotting import PlottingMixin
 from bandvar._results.summary import SummaryMixin
 
 
-class BandedVARResults(SummaryMixin, PlottingMixin, AutocovarianceMixin, SavingMixin, VARResults):
-    """
-    A fitted banded VAR, as `BandedVAR.fit` and `BandedVAR.fit_regularized` return it.
-
-    Every name of statsmodels' ``VARResults`` gives the value that is right for the restricted
-    model, or says why there is none. Coefficients are stored sparse, and anything p x p is
-    computed on first use. Attributes carry labels if the data did.
-    """
-
-    __module__ = "bandvar"
+class AllResults(SummaryMixin, PlottingMixin, AutocovarianceMixin, SavingMixin, VARResults):
+    """Everything of `BandedVARResults` that does not need the model class."""
 
     def __repr__(self) -> str:
-        kind = f"bandwidth {self.bandwidth}" if self.method == "ols" else self.method
+        kind = self.method if self.bandwidth is None else f"bandwidth {self.bandwidth}"
         return (
             f"<BandedVARResults: {self.neqs:,} series, {self.n_totobs:,} dates, {kind}, "
             f"{counted(self.k_ar, 'lag')}. See summary()>"

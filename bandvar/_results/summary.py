@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bandvar._base.checks import probability
+from bandvar._base.checks import probability, span
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
 from bandvar._report.table import Report, Table, label_text, number
@@ -16,7 +16,6 @@ from bandvar._results.inference.likelihood import LikelihoodMixin
 _ALL_COEFFICIENTS = 40  # Up to this many, every coefficient is listed.
 _MAIN_COEFFICIENTS = 15
 _LAGS_LISTED = 10
-_METHODS = {"ols": "OLS", "taper": "Taper", "lasso": "Lasso"}
 
 
 class SummaryMixin(InferenceMixin, LikelihoodMixin):
@@ -46,7 +45,8 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
             llf, notes = self.llf, []
         except ValueError as error:
             llf, notes = np.nan, [str(error).partition(" Use ")[0]]
-        tables = [self._overview(llf), *self._tuning(), self._quality()]
+        own = self._estimator.describe(self._as_fitted(self._trained), self.trend, self._estimate)
+        tables = [self._overview(llf, own.chosen_by), *own.tables, self._quality(own.measures)]
         if chosen is None:
             tables += self._main_coefficients(alpha)
         else:
@@ -54,26 +54,26 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
             for i in chosen:
                 title = f"Equation of {label_text(self._names[i])}"
                 tables.append(self._coefficients(pattern.entries(np.array([i])), alpha, title))
-        return Report(tables, self._notes(chosen is None) + notes)
+        return Report(tables, own.notes + self._notes(chosen is None) + notes + own.hints)
 
-    def _overview(self, llf: float) -> Table:
-        estimate, spec, index = self._estimate, self._spec, self._trained.index
-        pattern, ols = estimate.pattern, self.method == "ols"
+    def _overview(self, llf: float, chosen_by: str) -> Table:
+        estimate, index = self._estimate, self._trained.index
+        pattern, ols = estimate.pattern, self._estimator.classical
         left = [
             ("Series", f"{self.neqs:,}"),
             ("Dates", f"{len(index):,}"),
             ("First date", label_text(date_text(index[0]), 25)),
             ("Last date", label_text(date_text(index[-1]), 25)),
-            ("Rows an equation", _span(estimate.rows)),
+            ("Rows an equation", span(estimate.rows)),
             ("Trend", self.trend + (f", {self.k_exog_user} exog" if self.k_exog_user else "")),
             ("Log likelihood", number(llf, 2)),
             ("Spectral radius", number(estimate.radius)),
         ]
         right = [
-            ("Method", _METHODS[self.method]),
+            ("Method", self._estimator.title),
             ("Bandwidth", str(self.bandwidth) if ols else "none"),
             ("Lags", str(self.k_ar)),
-            ("Chosen by", (spec.ic or "user") if ols else "validation"),
+            ("Chosen by", chosen_by),
             (
                 ("Free coefficients", f"{len(estimate.values):,}")
                 if ols
@@ -86,22 +86,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         rows = [[f"{a}:", b, f"  {c}:", d] for (a, b), (c, d) in zip(left, right, strict=True)]
         return Table(rows, None, "Banded VAR Results", "lrlr")
 
-    def _tuning(self) -> list[Table]:
-        if self.selection is not None:
-            choices = self.selection.choices
-            rows = [[x, *(str(cell[j]) for cell in choices.values())] for j, x in enumerate("kd")]
-            return [Table(rows, ["Rule", *choices], "What each rule chooses")]
-        if self.method != "taper":
-            return []
-        cells = [
-            [f"{name}{' (given)' * (name in self._spec.fixed)}:", f"{value:.4g}"]
-            for name, value in self._spec.penalties.items()
-        ] + [["", ""]]
-        half = len(cells) // 2
-        rows = [[*a, f"  {b[0]}", b[1]] for a, b in zip(cells[:half], cells[half:], strict=False)]
-        return [Table(rows, None, "Penalties", "lrlr")]
-
-    def _quality(self) -> Table:
+    def _quality(self, further: dict[str, Array]) -> Table:
         resid = self._resid
         if np.isnan(resid.sum()):
             resid = np.nan_to_num(resid)
@@ -112,10 +97,9 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
             "Error standard deviation": np.sqrt(self._estimate.variance),
             "Residual autocorrelation": products / np.where(squares > 0, squares, np.nan),
         }
-        if self.method != "ols":
+        if not self._estimator.classical:
             measures["Effective degrees of freedom"] = self._estimate.df_model
-        if self.method == "lasso":
-            measures["Penalty (alpha)"] = self._spec.details["alpha"]
+        measures |= further
         rows = []
         for name, values in measures.items():
             known = values[~np.isnan(values)]
@@ -135,7 +119,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         own, deviations = pattern.equation[entries], self._deviations
         standardised = estimate.total_values(entries) * deviations[series] / deviations[own]
         size, significant, by = np.abs(standardised), None, "standardised size"
-        if self.method == "ols":
+        if self._estimator.classical:
             stderr = self._stderr[entries]
             size, by = (
                 np.abs(estimate.values[entries]) / np.where(stderr > 0, stderr, np.inf),
@@ -161,7 +145,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
             ],
             "coef": [number(x) for x in frame["coef"]],
         }
-        if self.method == "ols":
+        if self._estimator.classical:
             columns["std err"] = [number(x) for x in frame["stderr"]]
             columns["t"] = [_fixed(x, 2) for x in frame["tvalue"]]
             columns["P>|t|"] = [_fixed(x, 3) for x in frame["pvalue"]]
@@ -173,32 +157,21 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         return Table(list(zip(*columns.values(), strict=True)), list(columns), title, aligns)
 
     def _notes(self, short: bool) -> list[str]:
-        notes, details, trained = [], self._spec.details, self._trained
-        if self.selection is not None:
-            notes.append(f"k is the bandwidth and d the lags. {self.selection._searched}")
-        if self.method != "ols":
-            notes.append("Shrunk coefficients have no classical standard errors; fit() gives them.")
-        else:
-            if np.ptp(details["bandwidth"]) or np.ptp(details["lags"]):
-                notes.append(
-                    f"Each equation has its own k ({_span(details['bandwidth'])}) and d "
-                    f"({_span(details['lags'])}); the largest are shown."
-                )
-            notes.append("Standard errors and tests are conditional on k and d.")
+        notes, trained = [], self._trained
         if self._estimate.radius > 1:
             notes.append(
                 "The model is explosive, so forecasts diverge. Fit differences if the series are "
                 "in levels"
                 + (
                     "; otherwise use fit_regularized(), or a narrower band."
-                    if self.method == "ols"
+                    if self._estimator.classical
                     else "."
                 )
             )
         if trained.missing == "drop" and (holes := int(np.isnan(trained.y).sum())):
             notes.append(
                 f"{holes:,} of {trained.y.size:,} values are missing. Each equation uses its own "
-                f"dates: the sample sizes are {_span(self._estimate.rows)}."
+                f"dates: the sample sizes are {span(self._estimate.rows)}."
             )
         if holidays := trained.calendar.holidays:
             notes.append(
@@ -214,11 +187,6 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         if short and len(self._estimate.values) > _ALL_COEFFICIENTS:
             notes.append("For whole equations use summary(series=[...]) or coef_table().")
         return notes
-
-
-def _span(values: Array) -> str:
-    low, high = int(values.min()), int(values.max())
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
 def _fixed(value: float, decimals: int) -> str:

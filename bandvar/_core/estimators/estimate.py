@@ -60,7 +60,7 @@ class Estimate:
         )
 
     @classmethod
-    def penalised(
+    def from_matrices(
         cls,
         matrices: Sequence[sparse.csr_array],
         term_coefs: Array,
@@ -69,7 +69,7 @@ class Estimate:
         rows: Array,
         df_model: Array,
     ) -> Estimate:
-        """Gather a penalised fit; every term and every stored lag coefficient is free."""
+        """Gather given coefficients; every term and every stored lag coefficient is free."""
         (m, p), d = term_coefs.shape, len(matrices)
         marks = sparse.csr_array(np.ones((p, m)))
         params = sparse.csr_array(sparse.hstack([marks, *matrices], format="csr"))
@@ -136,19 +136,18 @@ class Estimate:
         scale = self.scale[:, None] ** (-1 if transpose else 1)
         return self.balanced.long_run(x / scale, transpose) * scale
 
-    def fitted(self, y: Array, z: Array, trained: Array | None = None) -> Array:
+    def fitted(self, y: Array, z: Array, imputed_from: Array | None = None) -> Array:
         """
         Predict each date after the first d from the dates before it; (n - d) x p.
 
-        The prediction is NaN where a regressor is missing. A penalised fit leans a little on
-        many series, so it needs only the series' own lags, and the model fills the others.
-        `trained` is as in `stand_ins`.
+        The prediction is NaN where a regressor is missing. With `imputed_from`, the data of the
+        fit, it needs only the series' own lags, and the model imputes the others.
         """
         n, d = len(y), self.pattern.lags
-        holes = np.isnan(y) if self.unit_variance is None and np.isnan(y.sum()) else None
+        holes = np.isnan(y) if imputed_from is not None and np.isnan(y.sum()) else None
         if holes is not None:
             drive = mean_filled(z) @ self.term_coefs
-            y = fill_gaps(self.process, y, drive[d:], stand_ins(y, trained))
+            y = fill_gaps(self.process, y, drive[d:], stand_ins(y, imputed_from))
         out = self.term_coefs.T @ z[d:].T
         for lag in range(d):
             dates = slice(d - 1 - lag, n - 1 - lag)

@@ -17,7 +17,7 @@ import patsy.builtins
 from bandvar._base.checks import hint, listing
 from bandvar._data.checks.headers import check_unique
 from bandvar._data.formula.parse import CALLED, column, functions, variables
-from bandvar._results.io.json_values import write_value
+from bandvar._data.json_values import write_value
 
 
 def _categories(data: Any, *args: Any, **kwargs: Any) -> Any:

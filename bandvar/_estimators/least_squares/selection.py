@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,28 +9,13 @@ import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import LagOrderResults
 
 from bandvar._base.checks import counted
-from bandvar._base.parallel import mapper
-from bandvar._core.design.terms import independent_terms
-from bandvar._core.selection import criteria
-from bandvar._core.selection.grid import Grid
-from bandvar._core.selection.pooled import pooled_scores
-from bandvar._core.types import Array, Mapper
 from bandvar._data.sample import Sample
+from bandvar._estimators.least_squares.rules import RULES, Search
 from bandvar._report import model_plots
 from bandvar._report.table import Report, Table, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-RULES = {
-    "bic": "the largest of the equations' own choices",
-    "rowwise_bic": "each equation keeps its own; the largest is shown",
-    "joint_bic": "the same BIC, summed over equations",
-    "pooled": "evidence pooled over equations",
-    "aic": "Akaike, summed over equations",
-    "hqic": "Hannan-Quinn, summed over equations",
-    "fpe": "log final prediction error, summed",
-}
 
 
 class OrderSelection(LagOrderResults):
@@ -50,19 +34,8 @@ class OrderSelection(LagOrderResults):
     title = "Banded VAR Order Selection"
     vecm = False
 
-    def __init__(
-        self,
-        grid: Grid,
-        sample: Sample,
-        trend: str,
-        rule: str,
-        c_n: float | None,
-        only_bandwidth: int | None,
-        pooled: Array | None = None,
-    ) -> None:
-        self._grid, self._sample, self._trend, self.rule = grid, sample, trend, rule
-        self._c_n, self._only_bandwidth, self._pooled = c_n, only_bandwidth, pooled
-        self._cells: dict[str, tuple[int, int]] = {}
+    def __init__(self, search: Search, sample: Sample, trend: str) -> None:
+        self._search, self._data, self.rule = search, (sample, trend), search.rule
 
     @property
     def bandwidth(self) -> int:
@@ -112,13 +85,13 @@ class OrderSelection(LagOrderResults):
     @property
     def by_equation(self) -> pd.DataFrame:
         """Each equation's own ``bandwidth`` and ``lags`` by the marginal BIC, and that ``bic``."""
-        position, bandwidth = self._own
+        position, bandwidth = self._search.own
         columns = {
             "bandwidth": bandwidth,
-            "lags": self._grid.lags[position],
-            "bic": self._marginal[position, bandwidth, np.arange(self._grid.p)],
+            "lags": self._search.grid.lags[position],
+            "bic": self._search.marginal[position, bandwidth, np.arange(self._search.grid.p)],
         }
-        return pd.DataFrame(columns, self._sample.names)
+        return pd.DataFrame(columns, self._data[0].names)
 
     @property
     def ics(self) -> dict[str, pd.DataFrame]:
@@ -135,12 +108,14 @@ class OrderSelection(LagOrderResults):
         """The equations' BIC summed at the chosen cell, the paper's score of an ordering."""
         if self.rule == "rowwise_bic":
             return self.own_bic
-        return float(self._marginal[self._cell(self.rule)].sum())
+        return float(self._search.marginal[self._search.cell(self.rule, *self._data)].sum())
 
     @property
     def own_bic(self) -> float:
         """The sum of each equation's own smallest BIC, a sharper score of an ordering."""
-        return float(self._marginal[(*self._own, np.arange(self._grid.p))].sum())
+        return float(
+            self._search.marginal[(*self._search.own, np.arange(self._search.grid.p))].sum()
+        )
 
     def summary(self) -> Report:
         """Tabulate each rule's choice, and how many equations choose each bandwidth and lag."""
@@ -153,7 +128,7 @@ class OrderSelection(LagOrderResults):
             headers = [column.capitalize(), "Equations", "Share"]
             tables.append(Table(rows, headers, f"The equations' own {column}, by marginal BIC"))
         notes = [
-            self._searched,
+            self._search.extent,
             f"Total BIC at the choice of {self.rule!r}: {number(self.total_bic, 2)}. Sum of the "
             f"equations' own smallest BIC: {number(self.own_bic, 2)}.",
         ]
@@ -171,62 +146,11 @@ class OrderSelection(LagOrderResults):
 
     __str__ = __repr__
 
-    @property
-    def _searched(self) -> str:
-        """Say in a sentence which cells were searched."""
-        positions, bandwidths = np.nonzero(self._candidates)
-        spans = [
-            f"{name} {x.min()}" + (f" to {x.max()}" if x.max() > x.min() else "")
-            for name, x in (("bandwidth", bandwidths), ("lags", self._grid.lags[positions]))
-        ]
-        return f"Searched {len(positions)} cells: {spans[0]}, {spans[1]}."
-
-    @cached_property
-    def _wanted(self) -> Array:
-        wanted = np.ones(self._grid.log_rss.shape[:2], dtype=bool)
-        wanted[:, : self._only_bandwidth or 0] = False
-        return wanted
-
-    @cached_property
-    def _candidates(self) -> Array:
-        return self._wanted & self._grid.allowed
-
-    @cached_property
-    def _marginal(self) -> Array:
-        return criteria.marginal_bic(self._grid, self._c_n)
-
-    @cached_property
-    def _own(self) -> tuple[Array, Array]:
-        return criteria.best_cell(self._marginal, self._wanted)
-
-    def _summed(self, name: str, run: Mapper | None = None) -> Array:
-        if name in ("bic", "joint_bic"):
-            return self._marginal.sum(axis=2)
-        if name != "pooled":
-            return criteria.textbook(self._grid, name)
-        if self._pooled is None:
-            z = independent_terms(self._sample.terms(self._trend), int(self._grid.lags[-1]))
-            run = run or mapper(None, "Pooled rule")
-            self._pooled = pooled_scores(self._sample.y, z, self._grid, run)
-        return -self._pooled
-
     def _frame(self, name: str) -> pd.DataFrame:
-        values = np.where(self._candidates, self._summed(name), np.nan)
+        search = self._search
+        values = np.where(search.candidates, search.summed(name, *self._data), np.nan)
         columns = pd.RangeIndex(values.shape[1], name="bandwidth")
-        return pd.DataFrame(values, pd.Index(self._grid.lags, name="lags"), columns)
+        return pd.DataFrame(values, pd.Index(search.grid.lags, name="lags"), columns)
 
-    def _cell(self, rule: str, run: Mapper | None = None) -> tuple[int, int]:
-        """Give a rule's (position in the lags searched, bandwidth)."""
-        if rule not in self._cells:
-            if rule == "bic":
-                cell: tuple = criteria.covering_cell(self._grid, self._own, self._candidates)
-            elif rule == "rowwise_bic":
-                cell = self._own[0].max(), self._own[1].max()
-            else:
-                cell = criteria.best_cell(self._summed(rule, run), self._candidates)
-            self._cells[rule] = int(cell[0]), int(cell[1])
-        return self._cells[rule]
-
-    def _choice(self, rule: str, run: Mapper | None = None) -> tuple[int, int]:
-        position, bandwidth = self._cell(rule, run)
-        return bandwidth, int(self._grid.lags[position])
+    def _choice(self, rule: str) -> tuple[int, int]:
+        return self._search.choice(rule, *self._data)

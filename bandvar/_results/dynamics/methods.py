@@ -281,4 +281,4 @@ class DynamicsMixin(DiagnosticsMixin):
             )
         spec, trained = replace(self._spec, place=self._spec.place[at]), self._trained.take(at)
         sample = None if self._sample is self._trained else self._sample.take(at)
-        return type(self)(self._estimate.permute(at), spec, trained, self._selection, sample)
+        return type(self)(self._estimate.permute(at), spec, trained, sample)

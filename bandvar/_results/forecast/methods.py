@@ -12,6 +12,7 @@ import pandas as pd
 
 from bandvar._base.checks import one_of, whole
 from bandvar._base.settings import check_dense
+from bandvar._base.warn import warn_of
 from bandvar._core.design.terms import make_terms, mean_filled
 from bandvar._core.inference.sandwich import estimation_mse
 from bandvar._core.process.forecast import (
@@ -292,12 +293,17 @@ class ForecastingMixin(InferenceMixin):
 
     def _on(self, sample: Sample, refit: bool, options: dict | None) -> Any:
         if refit:
-            return self._model_class._of(sample)._refit(self._spec, self.k_ar, **(options or {}))
+            fit = self._estimator.refit(
+                self._as_fitted(sample), self.trend, self.k_ar, options or {}
+            )
+            warn_of(fit.concerns)
+            spec = replace(self._spec, estimator=fit.estimator)
+            return type(self)(fit.estimate.permute(spec.place), spec, sample)
         if options:
             raise ValueError("fit_kwargs has no effect without refit=True.")
         if len(sample.y) < self.k_ar:
             raise ValueError(f"endog has {len(sample.y)} rows, but the model has {self.k_ar} lags.")
-        out = type(self)(self._estimate, self._spec, self._trained, self._selection, sample)
+        out = type(self)(self._estimate, self._spec, self._trained, sample)
         shared = ("_trained_resid", "_root", "_stderr")
         out.__dict__.update({key: self.__dict__[key] for key in shared if key in self.__dict__})
         return out

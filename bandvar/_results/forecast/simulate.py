@@ -9,6 +9,7 @@ import numpy as np
 from bandvar._base.checks import generator, whole
 from bandvar._base.settings import check_dense
 from bandvar._core.design.terms import make_terms, mean_filled
+from bandvar._core.process.shocks import normal_shocks
 from bandvar._core.types import Array
 from bandvar._data.exog import exog_frame
 from bandvar._data.labels import by_name
@@ -86,9 +87,7 @@ class SimulatingMixin(DynamicsMixin):
         if np.shape(initial_values) not in ((p,), (d, p)):
             raise ValueError(f"initial_values must have shape ({p},) or ({d}, {p}).")
         start = np.broadcast_to(np.asarray(initial_values, dtype=float)[..., None], (d, p, count))
-        shocks = self._root @ generator(rng, seed).standard_normal(
-            (steps - d, self._root.shape[1], count)
-        )
+        shocks = normal_shocks(self._root, (steps - d,), (count,), generator(rng, seed))
         drive = np.broadcast_to(np.asarray(offset, dtype=float), (steps, p))[d:, :, None] + shocks
         paths = np.concatenate([start, self._estimate.process.run(start, drive)]).transpose(2, 0, 1)
         return paths[0] if nsimulations is None else paths

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from bandvar._core.inference import diagnostics
 from bandvar._core.inference.bootstrap import Resampler, band_gain
 from bandvar._core.inference.sandwich import pairwise_wald, wald
 from bandvar._core.types import Array
+from bandvar._estimators.least_squares.estimator import LeastSquares
 from bandvar._results.inference.coefficients import InferenceMixin
 from bandvar._results.inference.result import CausalityResults, TestResults, group_text, tabled
 
@@ -161,7 +162,7 @@ class CausalityMixin(InferenceMixin):
         # The Wald statistic falls short of its mean by about a b (a + b) / T.
         small = np.sqrt(a * b) * (a + b) <= (0.5 if self._unrestricted else 0.15) * complete.sum()
         df: int | None = None
-        if small and self.method == "ols" and self.cov_type == "nonrobust":
+        if small and self._estimator.classical and self.cov_type == "nonrobust":
             statistic = diagnostics.instantaneous_wald(first[complete], second[complete])
             df, method = a * b, "Wald"
             outcome = tabled(statistic, stats.chi2(df), signif)
@@ -214,13 +215,14 @@ class CausalityMixin(InferenceMixin):
             The number of workers.
         """
         self._need_least_squares("test_bandwidth()")
-        signif, k, details = probability(signif, "signif"), self.bandwidth or 0, self._spec.details
+        signif, k = probability(signif, "signif"), self.bandwidth or 0
+        band = cast(LeastSquares, self._estimator)
         wider = k + 1 if wider is None else whole(wider, "wider", k + 1)
         if k >= self.neqs - 1:
             raise ValueError(f"Bandwidth {k} already holds all {self.neqs} series; none is wider.")
         y, z = self._trained.y, self._trained.terms(self.trend)
-        wide = Pattern.banded(self.neqs, wider, details["lags"], self.k_exog)
-        narrow = Pattern.banded(self.neqs, details["bandwidth"], details["lags"], self.k_exog)
+        wide = Pattern.banded(self.neqs, wider, band.lags, self.k_exog)
+        narrow = Pattern.banded(self.neqs, band.bandwidths, band.lags, self.k_exog)
         wide, narrow = (pattern.permute(self._spec.place)[0] for pattern in (wide, narrow))
         usable = usable_dates(y, z, wide)
         i = int(np.argmin(usable.sum(axis=1) - wide.counts))
@@ -245,7 +247,7 @@ class CausalityMixin(InferenceMixin):
     @property
     def _unrestricted(self) -> bool:
         pattern = self._estimate.pattern
-        return self.method == "ols" and len(pattern.columns) == pattern.n_columns * pattern.p
+        return self._estimator.classical and len(pattern.columns) == pattern.n_columns * pattern.p
 
     def _resampler(self, burn: int) -> Resampler:
         resid = None if self.cov_type == "nonrobust" else self._trained_resid

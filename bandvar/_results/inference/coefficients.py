@@ -33,7 +33,7 @@ class InferenceMixin(ResultsBase):
     @property
     def cov_type(self) -> str:
         """The covariance estimator behind standard errors and tests."""
-        return self._spec.cov_type
+        return self._estimator.covariance.kind
 
     @cached_property
     def stderr(self) -> Any:
@@ -139,7 +139,7 @@ class InferenceMixin(ResultsBase):
     @cached_property
     def _sandwich(self) -> Sandwich:
         self._need_least_squares("The covariance of the coefficients")
-        options, (y, z, resid) = self._spec.cov_kwds, self._fitting_dates
+        options, (y, z, resid) = self._estimator.covariance, self._fitting_dates
         return Sandwich(
             y,
             z,
@@ -147,8 +147,8 @@ class InferenceMixin(ResultsBase):
             resid,
             self._root,
             self.cov_type,
-            options.get("maxlags", 0),
-            options.get("use_correction", False),
+            options.maxlags or 0,
+            options.use_correction,
         )
 
     @cached_property
@@ -191,7 +191,7 @@ class InferenceMixin(ResultsBase):
             "lag": lag,
             "coef": estimate.total_values(entries),
         }
-        if self.method == "ols":
+        if self._estimator.classical:
             half, coef = self._half_width(entries, alpha), columns["coef"]
             t, pvalue = self._tests(entries)
             columns.update(

@@ -199,7 +199,7 @@ class DiagnosticsMixin(CausalityMixin):
 
     def _classical(self) -> bool:
         """Tell whether the residuals suit a test that inverts their covariance."""
-        own = self.method == "ols" and self._sample is self._trained
+        own = self._estimator.classical and self._sample is self._trained
         return own and self.nobs >= 15 * self.neqs and not np.isnan(self._resid).any()
 
     def _portmanteau_holds(self, nlags: int, offset: float) -> bool:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from bandvar._core.types import Array
 from bandvar._data.dates.calendar import Calendar
 from bandvar._data.formula.design import Formula
 from bandvar._data.formula.scope import Scope
+from bandvar._data.json_values import read_value, read_zone, write_value, write_zone
 from bandvar._data.labels import level
 from bandvar._data.sample import Sample
-from bandvar._results.io.json_values import read_value, read_zone, write_value, write_zone
+
+Record = TypeVar("Record")
 
 
 @dataclass
@@ -35,6 +37,27 @@ class Store:
     def get(self, name: str | None) -> Any:
         """Undo `put`."""
         return None if name is None else self.arrays[name]
+
+    def write_record(self, record: Any) -> dict[str, Any]:
+        """Write a dataclass field by field. Its class is not named, so the code may move."""
+        return {each.name: self._write_field(getattr(record, each.name)) for each in fields(record)}
+
+    def read_record(self, kind: type[Record], saved: dict[str, Any]) -> Record:
+        """Undo `write_record`. The annotations of `kind` give the classes of nested records."""
+        hints = get_type_hints(kind)
+        return kind(**{name: self._read_field(hints[name], x) for name, x in saved.items()})
+
+    def _write_field(self, value: Any) -> Any:
+        if is_dataclass(value):
+            return {"record": self.write_record(value)}
+        return {"stored": self.put(value)} if isinstance(value, np.ndarray) else write_value(value)
+
+    def _read_field(self, hint: Any, saved: Any) -> Any:
+        if isinstance(saved, dict) and "record" in saved:
+            kind: Any = next(x for x in (hint, *get_args(hint)) if is_dataclass(x))
+            return self.read_record(kind, saved["record"])
+        stored = isinstance(saved, dict) and "stored" in saved
+        return self.get(saved["stored"]) if stored else read_value(saved)
 
     def write_index(self, index: pd.Index) -> dict[str, Any]:
         """Write labels of any kind."""

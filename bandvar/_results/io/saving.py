@@ -4,7 +4,7 @@ Save and load results.
 A saved result is a NumPy ``.npz`` archive of plain arrays. One of them, "meta", holds JSON text
 in UTF-8: the format's name and version, the labels, the settings, and the names of the others.
 A pickle holds the same arrays. To change the layout, raise `FORMAT_VERSION`, convert older
-versions at the top of `_restore`, and add a fixture beside the old ones in ``tests/fixtures``.
+versions in `migrations`, and add a fixture beside the old ones in ``tests/fixtures``.
 """
 
 from __future__ import annotations
@@ -19,18 +19,15 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from bandvar._base.version import __version__
-from bandvar._core.design.pattern import Pattern
 from bandvar._core.estimators.estimate import Estimate
-from bandvar._core.selection.grid import Grid
 from bandvar._core.types import Array
-from bandvar._estimators.least_squares.selection import OrderSelection
+from bandvar._estimators import ESTIMATORS
 from bandvar._results.base import ResultsBase, Spec
 from bandvar._results.io.encoding import Store
+from bandvar._results.io.migrations import migrate
 
-FORMAT, FORMAT_VERSION = "bandvar results", 1
+FORMAT, FORMAT_VERSION = "bandvar results", 2
 
-_ESTIMATE = ("values", "left", "right", "variance", "rows", "df_model", "unit_variance")
-_SETTINGS = ("method", "trend", "ic", "cov_type", "cov_kwds", "penalties")
 _DAMAGED = "The file is cut off or damaged, or was not written by BandedVARResults.save"
 
 Results = TypeVar("Results", bound="SavingMixin")
@@ -85,37 +82,19 @@ class SavingMixin(ResultsBase):
         return results
 
     def __getstate__(self) -> dict[str, Array]:
-        store, spec, pattern = Store(), self._spec, self._estimate.pattern
-        applied = self._sample is not self._trained
+        store, applied = Store(), self._sample is not self._trained
         meta = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "written_by": __version__,
-            "pattern": {
-                "indptr": store.put(pattern.indptr),
-                "columns": store.put(pattern.columns),
-                "n_terms": int(pattern.n_terms),
-                "lags": int(pattern.lags),
-            },
-            "estimate": {name: store.put(getattr(self._estimate, name)) for name in _ESTIMATE},
-            "settings": {name: getattr(spec, name) for name in _SETTINGS},
-            "fixed": list(spec.fixed),
-            "place": store.put(spec.place),
-            "details": {name: store.put(values) for name, values in spec.details.items()},
+            "method": self.method,
+            "trend": self.trend,
+            "place": store.put(self._spec.place),
+            "estimator": store.write_record(self._estimator),
+            "estimate": store.write_record(self._estimate),
             "trained": store.write_sample(self._trained),
             "applied": store.write_sample(self._sample) if applied else None,
-            "selection": None,
         }
-        if (selection := self._selection) is not None:
-            grid = selection._grid
-            meta["selection"] = {
-                "grid": [store.put(x) for x in (grid.log_rss, grid.rows, grid.lags)],
-                "n_terms": int(grid.n_terms),
-                "rule": selection.rule,
-                "c_n": selection._c_n,
-                "only_bandwidth": selection._only_bandwidth,
-                "pooled": store.put(selection._pooled),
-            }
         return {"meta": np.frombuffer(json.dumps(meta).encode(), np.uint8), **store.arrays}
 
     def __setstate__(self, state: dict[str, Array]) -> None:
@@ -124,7 +103,7 @@ class SavingMixin(ResultsBase):
             if meta["format"] != FORMAT:
                 raise ValueError(meta["format"])
             if (version := meta["format_version"]) <= FORMAT_VERSION:
-                return self._restore(meta, Store(state))
+                return self._restore(migrate(meta), Store(state))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{_DAMAGED} ({error!r}). Copy or save it again.") from None
         raise ValueError(
@@ -134,35 +113,20 @@ class SavingMixin(ResultsBase):
         )
 
     def _restore(self, meta: dict[str, Any], store: Store) -> None:
-        saved = meta["pattern"]
-        indptr, columns = store.get(saved["indptr"]), store.get(saved["columns"])
-        pattern = Pattern(indptr, columns, saved["n_terms"], saved["lags"])
+        estimate = store.read_record(Estimate, meta["estimate"])
+        pattern, indptr, columns = (
+            estimate.pattern,
+            estimate.pattern.indptr,
+            estimate.pattern.columns,
+        )
         # SciPy's sparse routines trust their indices, so a bad one must not reach them.
         inside = ((columns >= 0) & (columns < pattern.n_columns)).all()
         if not inside or indptr[0] or indptr[-1] != len(columns) or pattern.counts.min() < 0:
             raise ValueError("the coefficients' positions are out of range")
-        estimate = Estimate(pattern, **{k: store.get(x) for k, x in meta["estimate"].items()})
-        spec = Spec(
-            place=store.get(meta["place"]),
-            details={name: store.get(x) for name, x in meta["details"].items()},
-            fixed=tuple(meta["fixed"]),
-            **meta["settings"],
-        )
-        trained, selection = store.read_sample(meta["trained"]), None
-        if (saved := meta["selection"]) is not None:
-            log_rss, rows, lags = map(store.get, saved["grid"])
-            moved = (np.diff(spec.place) < 0).any()
-            selection = OrderSelection(
-                Grid(log_rss, rows, lags, saved["n_terms"]),
-                trained.take(np.argsort(spec.place)) if moved else trained,
-                spec.trend,
-                saved["rule"],
-                saved["c_n"],
-                saved["only_bandwidth"],
-                store.get(saved["pooled"]),
-            )
+        estimator = store.read_record(ESTIMATORS[meta["method"]], meta["estimator"])
+        spec = Spec(estimator, meta["trend"], store.get(meta["place"]))
         applied = None if meta["applied"] is None else store.read_sample(meta["applied"])
-        ResultsBase.__init__(self, estimate, spec, trained, selection, applied)
+        ResultsBase.__init__(self, estimate, spec, store.read_sample(meta["trained"]), applied)
 
 
 def _opened(fname: Any, mode: str) -> Any:

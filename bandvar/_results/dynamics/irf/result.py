@@ -123,7 +123,7 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
         part = self._narrowed(*self._panels(impulse, response))
         point, band = part._effects(kind, form), None
         if plot_stderr is None:
-            plot_stderr = self.model.method == "ols" or err_bands is not None
+            plot_stderr = self.model._estimator.classical or err_bands is not None
         if plot_stderr and err_bands is not None:
             band = self._cut(np.asarray(err_bands), part)
         elif plot_stderr and stderr_type == "asym":

@@ -1,0 +1,109 @@
+"""A finished search, and what each rule chooses from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bandvar._base.parallel import mapper
+from bandvar._core.design.terms import independent_terms
+from bandvar._core.selection import criteria
+from bandvar._core.selection.grid import Grid
+from bandvar._core.selection.pooled import pooled_scores
+from bandvar._core.types import Array, Mapper
+from bandvar._data.sample import Sample
+
+RULES = {
+    "bic": "the largest of the equations' own choices",
+    "rowwise_bic": "each equation keeps its own; the largest is shown",
+    "joint_bic": "the same BIC, summed over equations",
+    "pooled": "evidence pooled over equations",
+    "aic": "Akaike, summed over equations",
+    "hqic": "Hannan-Quinn, summed over equations",
+    "fpe": "log final prediction error, summed",
+}
+
+
+@dataclass(eq=False)
+class Search:
+    """
+    The grid of a search, and the `rule` that the user asked for.
+
+    `only_bandwidth` is a bandwidth that the user fixed. `pooled` holds the pooled rule's scores
+    once they have been computed, which needs the sample and the trend again.
+    """
+
+    grid: Grid
+    rule: str
+    c_n: float | None
+    only_bandwidth: int | None
+    pooled: Array | None = None
+
+    @property
+    def extent(self) -> str:
+        """A sentence that says which models were searched."""
+        positions, bandwidths = np.nonzero(self.candidates)
+        spans = [
+            f"{name} {x.min()}" + (f" to {x.max()}" if x.max() > x.min() else "")
+            for name, x in (("bandwidth", bandwidths), ("lags", self.grid.lags[positions]))
+        ]
+        return f"Searched {len(positions)} cells: {spans[0]}, {spans[1]}."
+
+    @cached_property
+    def candidates(self) -> Array:
+        """Which models may be chosen, indexed (position in the lags searched, bandwidth)."""
+        return self._wanted & self.grid.allowed
+
+    @cached_property
+    def marginal(self) -> Array:
+        """The paper's BIC of each model of each equation."""
+        return criteria.marginal_bic(self.grid, self.c_n)
+
+    @cached_property
+    def own(self) -> tuple[Array, Array]:
+        """Each equation's own (position in the lags searched, bandwidth)."""
+        return criteria.best_cell(self.marginal, self._wanted)
+
+    def summed(self, name: str, sample: Sample, trend: str, run: Mapper | None = None) -> Array:
+        """Give a criterion of each model, summed over the equations."""
+        if name in ("bic", "joint_bic"):
+            return self.marginal.sum(axis=2)
+        if name != "pooled":
+            return criteria.textbook(self.grid, name)
+        if self.pooled is None:
+            z = independent_terms(sample.terms(trend), int(self.grid.lags[-1]))
+            self.pooled = pooled_scores(sample.y, z, self.grid, run or mapper(None, "Pooled rule"))
+        return -self.pooled
+
+    def cell(
+        self, rule: str, sample: Sample, trend: str, run: Mapper | None = None
+    ) -> tuple[int, int]:
+        """Give a rule's (position in the lags searched, bandwidth)."""
+        if rule not in self._cells:
+            if rule == "bic":
+                cell: tuple = criteria.covering_cell(self.grid, self.own, self.candidates)
+            elif rule == "rowwise_bic":
+                cell = self.own[0].max(), self.own[1].max()
+            else:
+                cell = criteria.best_cell(self.summed(rule, sample, trend, run), self.candidates)
+            self._cells[rule] = int(cell[0]), int(cell[1])
+        return self._cells[rule]
+
+    def choice(
+        self, rule: str, sample: Sample, trend: str, run: Mapper | None = None
+    ) -> tuple[int, int]:
+        """Give a rule's (bandwidth, lags)."""
+        position, bandwidth = self.cell(rule, sample, trend, run)
+        return bandwidth, int(self.grid.lags[position])
+
+    @cached_property
+    def _cells(self) -> dict[str, tuple[int, int]]:
+        return {}
+
+    @cached_property
+    def _wanted(self) -> Array:
+        wanted = np.ones(self.grid.log_rss.shape[:2], dtype=bool)
+        wanted[:, : self.only_bandwidth or 0] = False
+        return wanted
