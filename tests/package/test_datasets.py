@@ -3,7 +3,7 @@ import math
 import pandas as pd
 import pytest
 
-from bandvar.datasets import load_income, load_mortality
+from bandvar.datasets import load_employment, load_income, load_mortality
 
 
 @pytest.mark.parametrize(
@@ -50,3 +50,14 @@ def test_each_load_is_a_fresh_copy():
     changed = load_income().data
     changed.iloc[0, 0] = -1.0
     assert load_income().data.iloc[0, 0] > 0
+
+
+def test_employment_is_monthly_seasonal_and_adds_up_to_nonfarm_payrolls():
+    panel = load_employment()
+    data = panel.data
+    assert data.index.equals(pd.period_range("1990-01", "2019-09", freq="M"))
+    assert (data > 0).all(axis=None)
+    assert data.iloc[-1].sum() == pytest.approx(151_949, abs=3)
+    assert data.loc["2005", "Clothing stores"].idxmax().month == 12
+    assert "357 months" in repr(panel)
+    assert "Labor Statistics" in panel.credit
