@@ -14,18 +14,9 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from bandvar._report import latex
+
 WIDTH = 88
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # A bracket or a star would otherwise belong to the line break before it.
-    "*": "{*}",
-}
 _NO_MATH = "tex2jax_ignore mathjax_ignore"  # Notebooks would typeset a label such as $a$.
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf)?")
 
@@ -45,10 +36,6 @@ def number(value: float, decimals: int = 4) -> str:
     if value == 0 or 10.0 ** (1 - decimals) <= abs(value) < 1e7:
         return f"{value:.{decimals}f}"
     return f"{value:.{max(decimals - 1, 2)}g}" if abs(value) < 1 else f"{value:.3e}"
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)
 
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:
@@ -94,6 +81,11 @@ class Table(SimpleTable):
         return type(self), (self._rows, self._headers, self.title, self._aligns)
 
     @property
+    def panel(self) -> latex.Panel:
+        """The content, as plain text."""
+        return latex.Panel(self.title, self._headers, self._rows, self._aligns)
+
+    @property
     def _head(self) -> list[list[str]]:
         return [self._headers] if self._headers else []
 
@@ -135,13 +127,10 @@ class Table(SimpleTable):
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
         """Return the table as LaTeX, which needs the booktabs package."""
-        lines = [rf"\begin{{tabular}}{{{self._aligns}}}"]
+        lines = latex.tabular(self.panel).splitlines()
         if self.title:
-            lines.append(rf"\multicolumn{{{len(self._aligns)}}}{{c}}{{{_latex(self.title)}}} \\")
-        rows = [" & ".join(map(_latex, row)) + r" \\" for row in self._head + self._rows]
-        if self._headers:
-            rows.insert(1, r"\midrule")
-        lines += [r"\toprule", *rows, r"\bottomrule", r"\end{tabular}"]
+            title = latex.escape(self.title)
+            lines.insert(1, rf"\multicolumn{{{len(self._aligns)}}}{{c}}{{{title}}} \\")
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **fmt_dict: Any) -> str:
@@ -158,36 +147,95 @@ class Table(SimpleTable):
         return self.as_latex_tabular(center)
 
 
-class Report(Summary):
-    """A statsmodels ``Summary`` made of `Table` objects and notes."""
+def _panel(table: SimpleTable) -> latex.Panel:
+    if isinstance(table, Table):
+        return table.panel
+    rows = [[str(cell.data).strip() for cell in row] for row in table]  # One that a user added.
+    return latex.Panel(table.title or "", None, rows, "l".ljust(len(rows[0]), "r"))
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+
+class Report(Summary):
+    """
+    A statsmodels ``Summary`` made of `Table` objects and notes.
+
+    Parameters
+    ----------
+    tables : sequence of Table
+        The tables, in order.
+    notes : sequence of str
+        What a reader of the tables needs to know.
+    hints : sequence of str
+        Advice about Python calls. It follows the notes, and is left out of LaTeX.
+    """
+
+    _hints: tuple[str, ...] = ()
+
+    def __init__(
+        self, tables: Sequence[Table], notes: Sequence[str] = (), hints: Sequence[str] = ()
+    ) -> None:
         super().__init__()
         self.tables = list(tables)
-        self.extra_txt = "\n".join(notes) or None
+        self.extra_txt = "\n".join([*notes, *hints]) or None
+        self._hints = tuple("\n".join(hints).splitlines())
 
     @property
     def _notes(self) -> list[str]:
         return self.extra_txt.splitlines() if self.extra_txt else []
 
     def as_text(self) -> str:
-        """Return the summary as text."""
+        """
+        Write the summary as text.
+
+        Returns
+        -------
+        str
+            The tables and the notes.
+        """
         parts = [table.as_text(width=WIDTH) for table in self.tables]
         notes = [textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in self._notes]
         return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
 
     def as_html(self) -> str:
-        """Return the summary as HTML."""
+        """
+        Write the summary as HTML.
+
+        Returns
+        -------
+        str
+            The tables and the notes, with all labels escaped.
+        """
         notes = [f'<p class="{_NO_MATH}">{html.escape(note)}</p>' for note in self._notes]
         return "\n".join([table.as_html() for table in self.tables] + notes)
 
-    def as_latex(self) -> str:
-        """Return the summary as LaTeX, which needs the booktabs package."""
-        tables = [table.as_latex_tabular() for table in self.tables]
-        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""
+        Write the summary as LaTeX tables for a paper. They need only the booktabs package.
+
+        Parameters
+        ----------
+        caption : str, optional
+            The caption, as plain text. With a caption or a label the result is a floating
+            ``table``, which continues on further pages if it is long.
+        label : str, optional
+            The key for ``\ref``, such as ``"tab:var"``.
+
+        Returns
+        -------
+        str
+            The tables and the notes, without advice about Python calls.
+        """
+        notes = [note for note in self._notes if note not in self._hints]
+        return latex.document(list(map(_panel, self.tables)), notes, caption, label)
 
     def as_csv(self) -> str:
-        """Return the summary as CSV."""
+        """
+        Write the summary as CSV.
+
+        Returns
+        -------
+        str
+            The tables and the notes, one after the other.
+        """
         return "\n".join([table.as_csv() for table in self.tables] + [_csv(zip(self._notes))])
 
     def __repr__(self) -> str:
