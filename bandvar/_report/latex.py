@@ -39,8 +39,8 @@ _FOREIGN = re.compile(
 )
 _NUMBER = re.compile(r"(-?\d[\d,]*\.?\d*)(?:e([-+]\d\d+))?(%?)")
 #: Each size, with the digits that fit the line of a standard article.
-_SIZES = ((r"\small", 73), (r"\footnotesize", 80), (r"\scriptsize", 85))
-_TINY = (r"\tiny", 98)
+_SIZES = ((r"\small", 73), (r"\footnotesize", 80), (r"\scriptsize", 83))
+_TINY = (r"\tiny", 95)
 _NARROWEST = 10  # Digits, for a column of labels.
 _GAP = 1.8  # Digits between two columns.
 _PAGE = 46  # Lines of small print.
@@ -205,5 +205,7 @@ def _sign(char: str) -> str:
 
 
 def _width(text: str) -> float:
+    text = _FOREIGN.sub(lambda found: "U+00000" * len(found[0]), text)
+    text = re.sub(r"(?<=\d)e[-+]0?(?=\d+$)", "--10", text)  # As a power of ten.
     narrow, wide = sum(c in " .,:;'()[]|fijlrt" for c in text), sum(map(str.isupper, text))
     return len(text) - 0.4 * narrow + 0.45 * wide + 0.6 * sum(c in "-<>%mw" for c in text)
