@@ -12,6 +12,8 @@ import pandas as pd
 
 from bandvar._core.types import Array
 from bandvar._data.dates.parse import looks_like_date
+from bandvar._data.frames.convert import library, to_pandas
+from bandvar._data.frames.floats import read_cells
 from bandvar._data.labels import date_text
 
 _EXPONENT = r"([eE][-+]?\d+)?"
@@ -31,16 +33,15 @@ def is_labelled(data: Any) -> bool:
     """Tell whether data carry names, as a frame does and an array does not."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
-    return isinstance(data, pd.DataFrame | pd.Series | Mapping) or hasattr(data, "to_pandas")
+    return isinstance(data, pd.DataFrame | pd.Series | Mapping) or library(data) is not None
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
     """View a frame, a series, a mapping of columns, another library's table or an array."""
+    data = to_pandas(data, rows="exog" if argument.startswith("exog") else "dates")
     if isinstance(data, pd.DataFrame):
         return data
     try:
-        if hasattr(data, "to_pandas"):
-            return pd.DataFrame(data.to_pandas())
         if is_labelled(data):
             return pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
         if np.ma.isMaskedArray(data):
@@ -62,6 +63,7 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
 
 def as_rows(data: Any, argument: str, width: int) -> pd.DataFrame:
     """View new data as a frame; one row may come as a series, a mapping or a flat array."""
+    data = to_pandas(data, rows="exog" if argument.startswith("exog") else "dates")
     if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
         data = pd.Series(dict(data), dtype=object)
         return data.to_frame().T.infer_objects()
@@ -70,36 +72,6 @@ def as_rows(data: Any, argument: str, width: int) -> pd.DataFrame:
     if not is_labelled(data) and (np.ndim(data) == 0 or np.shape(data) == (width,)):
         data = np.reshape(data, (1, -1))
     return as_frame(data, argument)
-
-
-def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
-    """Copy the cells into floats, a series contiguous; also mark the cells that are not numbers."""
-    if all(
-        isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes.tolist())
-    ):
-        values = frame.to_numpy(dtype=float)  # Already a copy, unless the frame is one float array.
-        shared = not frame.size or np.may_share_memory(values, frame.iloc[:, 0].to_numpy())
-        return np.array(values, order="F") if shared else np.asfortranarray(values), None
-    values = np.empty(frame.shape, order="F")
-    bad = np.zeros(frame.shape, dtype=bool)
-    for j, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind in "fiub":
-            values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
-            continue
-        for t, (cell, absent) in enumerate(zip(column.tolist(), column.isna(), strict=True)):
-            try:
-                values[t, j] = np.nan if absent else _number(cell)
-            except (TypeError, ValueError, OverflowError):
-                values[t, j], bad[t, j] = np.nan, True
-    return values, bad if bad.any() else None
-
-
-def _number(cell: Any) -> float:
-    if isinstance(cell, complex) or (isinstance(cell, str) and "_" in cell):
-        raise ValueError(cell)  # float() would drop the imaginary part or the underscore.
-    if isinstance(cell, str):
-        return float(cell.strip().replace("\N{MINUS SIGN}", "-") or "nan")
-    return float(cell)
 
 
 def read_numbers(frame: pd.DataFrame, names: pd.Index, what: str) -> Array:
@@ -130,9 +102,9 @@ def cell_error(frame: pd.DataFrame, bad: Array, names: pd.Index, what: str) -> V
     marks = [text for text in cells if not re.search(r"\d", text) or text[0] == "#"]
     options = number_options([text for text in cells if text not in marks])
     if whole_column and looks_like_date(cell):
-        cure = f"if that column holds the dates, make it the index with set_index({name!r})"
+        cure = f"if that column holds the dates, make it the index with df.set_index({name!r})"
     elif whole_column and not number_options([cell]) and not re.match(r"\W*\d", str(cell)):
-        cure = f"remove that column of text with drop(columns=[{name!r}])"
+        cure = f"remove that column of text with df.drop(columns=[{name!r}])"
         if what != "series":
             cure += ", or code it with pd.get_dummies or with C(...) in BandedVAR.from_formula"
     elif options or str(cell) in marks:

@@ -9,39 +9,64 @@ import pandas as pd
 
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
-from bandvar._data.cells import read_cells
+from bandvar._data.dates.coded import part_of_year, times_of_day
 from bandvar._data.dates.convert import FIRST_YEAR, LAST_YEAR, is_dated, is_years
 from bandvar._data.dates.parse import looks_like_date, parse_index
 from bandvar._data.dates.regularize import read_calendar
+from bandvar._data.frames.floats import read_cells, text_columns
 
+#: Names that dates may have. A series may have one too, such as "time_deposits" or "obs_1".
 TIME_NAME = re.compile(r"obs\w*|dat(e|um)\w*|time\w*|year|yr|month|quarter|period|day|week|t", re.I)
+_SURE_NAME = re.compile(r"dat(e|um)(_?time)?|time(stamp)?|year|yr|month|quarter|period", re.I)
+_PART_NAME = re.compile(r"m|mo|mon|month|q|qtr|quarter|d|day|period", re.I)
+_KEY_NAME = re.compile(r".*(id|code|store|shop|region|firm|state|country|age|item|unit)", re.I)
 _NEAR_EDGE = 4  # Numbers may be dates in this many first columns and the last, or if so named.
+_FEWEST = 6  # In fewer rows, only its name shows that a column of numbers holds dates.
 
 
 def date_columns(frame: pd.DataFrame, values: Array, text: Array) -> list[int]:
     """
     Give the position of the column that holds dates or row numbers, if there is one.
 
-    A column of years comes with the quarter, month or day that follows it. `values` are the cells
-    as numbers, and `text` lists the columns that are mostly not numbers.
+    Years come with the quarter, month or day beside them, and days with their time. `values` are
+    the cells as numbers, and `text` lists the columns that are mostly not numbers.
     """
     for j in text[:8]:
         if _spells_dates(frame.iloc[:, j]):
-            return [int(j)]
-    p = values.shape[1]
-    named = [j for j, x in enumerate(frame.columns[:200].tolist()) if TIME_NAME.fullmatch(str(x))]
-    places = sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named})
-    for j in places if len(values) > 5 else ():
+            return _with_time(frame, [int(j)], text)
+    p, dated = values.shape[1], has_dates(frame.index)
+    named = [j for j, x in enumerate(frame.columns[:200].tolist()) if _is(TIME_NAME, x)]
+    for j in sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named}):
         cells = values[~np.isnan(values[:, j]), j]
-        if len(cells) > 5 and _counts_time(cells, frame.columns[j]):
-            found = [j]
-            for most in (12, 31) if _are_years(cells) and _repeats(cells) else ():
-                if found[-1] + 1 < p and _within(values[:, found[-1] + 1], 1, most):
-                    found.append(found[-1] + 1)
-                    if not _repeats(values[:, found]):
-                        break
-            return found
+        if len(cells) and _counts_time(cells, frame.columns[j], dated):
+            found = _with_parts(frame, values, j, text) if _are_years(cells) else [j]
+            return _with_time(frame, found, text)
     return []
+
+
+def find_date_columns(frame: pd.DataFrame) -> list[int]:
+    """Do as `date_columns`, reading only the columns in which dates could be."""
+    p = frame.shape[1]
+    if not frame.size:
+        return []
+    named = [j for j, x in enumerate(frame.columns[:200].tolist()) if _is(TIME_NAME, x)]
+    other = [j for j, kind in enumerate(frame.dtypes) if kind.kind not in "fiub"][:8]
+    places = sorted({*range(min(p, 8)), *range(max(p - 3, 0), p), *named, *other})
+    part = frame.iloc[:, places]
+    values, bad = read_cells(part)
+    return [places[j] for j in date_columns(part, values, text_columns(values, bad))]
+
+
+def has_dates(index: pd.Index) -> bool:
+    """Tell whether row labels are dates or years, however they are written."""
+    if isinstance(index, pd.MultiIndex):
+        try:
+            return is_dated(parse_index(index))
+        except ValueError:
+            return False
+    if is_dated(index) or (index.dtype.kind == "i" and index.min() < FIRST_YEAR):
+        return is_dated(index)
+    return _spells_dates(pd.Series(index))
 
 
 def refuse_date_columns(frame: pd.DataFrame, found: list[int]) -> None:
@@ -51,9 +76,11 @@ def refuse_date_columns(frame: pd.DataFrame, found: list[int]) -> None:
     labels, shown = frame.columns[found].tolist(), frame.iloc[:, found[0]].dropna().iloc[:2]
     key = labels[0] if len(found) == 1 else labels
     cure = f"Make it the index with df.set_index({key!r})"
-    if is_dated(frame.index):
+    if has_dates(frame.index):
         cure = f"The rows have dates already, so remove it with df.drop(columns={labels!r})"
-    elif len(found) == 1:
+    elif frame.index.name is not None and frame.index.dtype.kind == "f":
+        cure = f"Make it the index in place of a series with df.reset_index().set_index({key!r})"
+    elif len(found) == 1 and isinstance(frame.index, pd.RangeIndex):
         cure += f", or read the file with read_csv(file, index_col={found[0]})"
     raise ValueError(
         f"The column {labels[0]!r} holds dates or row numbers ({listing(shown.astype(str))}, ...), "
@@ -65,14 +92,10 @@ def check_unused_dates(frame: pd.DataFrame) -> None:
     """Refuse numbered rows if a column of dates shows that they are out of order or have gaps."""
     if frame.index.dtype.kind != "i" or is_years(frame.index) or len(frame) < 2:
         return
-    p = frame.shape[1]
-    edges = frame.iloc[:, sorted({*range(min(p, 8)), p - 1})]
-    values, bad = read_cells(edges)
-    text = np.empty(0, dtype=int) if bad is None else np.flatnonzero(bad.mean(axis=0) > 0.5)
-    found = date_columns(edges, values, text)
-    if not found or edges.iloc[:, found].isna().any(axis=None):
+    found = find_date_columns(frame)
+    if not found or frame.iloc[:, found].isna().any(axis=None):
         return
-    dates = pd.MultiIndex.from_frame(edges.iloc[:, found])
+    dates = pd.MultiIndex.from_frame(frame.iloc[:, found])
     try:
         labels = parse_index(dates)
         if labels is None or not (is_dated(labels) or is_years(labels)):
@@ -88,30 +111,78 @@ def check_unused_dates(frame: pd.DataFrame) -> None:
         )
 
 
+def _with_parts(frame: pd.DataFrame, values: Array, year: int, text: Array) -> list[int]:
+    """Add the quarter or the month, and then the day, that stand beside a column of years."""
+    found, p = [year], values.shape[1]
+    for most in (12, 31):
+        short = len(values) < _FEWEST
+        if not short and not _recur(values[:, found]) and text.size == 0:
+            break
+        for j in (found[-1] + 1, min(found) - 1):
+            if 0 <= j < p and j not in found and _is_part(frame.iloc[:, j], values[:, j], most):
+                found.append(j)
+                break
+        else:
+            break
+    return found
+
+
+def _is_part(column: pd.Series, cells: Array, most: int) -> bool:
+    if most == 12 and part_of_year(pd.Index(column.dropna())):
+        return True
+    if not _within(cells, 1, most) or _is(_KEY_NAME, column.name):
+        return False
+    whole = (4, 12) if most == 12 else (31,)
+    return _is(_PART_NAME, column.name) or (column.nunique() in whole and len(cells) >= _FEWEST)
+
+
+def _with_time(frame: pd.DataFrame, found: list[int], text: Array) -> list[int]:
+    """Add the column that holds the time of day, if there is one."""
+    for j in sorted({*text[:8].tolist(), *range(max(found), min(max(found) + 4, frame.shape[1]))}):
+        if j not in found and times_of_day(pd.Index(frame.iloc[:, j].dropna())) is not None:
+            return [*found, j]
+    return found
+
+
 def _spells_dates(column: pd.Series) -> bool:
     cells = column.dropna()
     probe = cells.iloc[np.linspace(0, len(cells) - 1, min(len(cells), 9)).astype(int)]
     return len(probe) > 0 and bool(np.mean([looks_like_date(cell) for cell in probe]) > 0.7)
 
 
-def _counts_time(cells: Array, name: object) -> bool:
-    """Tell whether numbers are years, coded dates or a count of the rows."""
-    named = bool(TIME_NAME.fullmatch(str(name).strip()))
+def _counts_time(cells: Array, name: object, dated: bool) -> bool:
+    """Tell whether numbers are years, coded dates or a row count, in rows that may be `dated`."""
+    sure, named = _is(_SURE_NAME, name), _is(TIME_NAME, name)
     if not (named or float(cells[0]).is_integer()) or not np.isfinite(cells).all():
         return False
+    if len(cells) < _FEWEST:
+        return sure and not dated and all(looks_like_date(f"{cell:.10g}") for cell in cells)
     steps = np.diff(cells)
     if not steps.any():
         return False
-    if _are_years(cells):  # In long format they start again with each series.
+    if _are_years(cells) and not dated:  # In long format they start again with each series.
         small = steps[np.abs(steps) <= 1]
-        if named or (len(small) > 0.8 * len(steps) and small.any() and _ordered(small.cumsum())):
+        if sure or (len(small) > 0.8 * len(steps) and small.any() and _ordered(small.cumsum())):
             return True
+    if named and not dated and np.mean(steps == 1) > 0.8:
+        return not _is(_PART_NAME, name) or cells.max() > 31
     if not _ordered(cells):
         return False
-    if named or (np.abs(steps) == 1).all():
+    if (sure and not dated) or (np.abs(steps) == 1).all():
+        return True
+    if named and _evenly_spaced(cells, 1e-3 if dated and not sure else 0.12):
         return True
     coded = cells.min() > 1e5 and not (cells % 1).any()
     return bool(coded) and all(looks_like_date(int(cell)) for cell in cells)
+
+
+def _is(pattern: re.Pattern, name: object) -> bool:
+    return bool(pattern.fullmatch(str(name).strip()))
+
+
+def _evenly_spaced(cells: Array, tolerance: float) -> bool:
+    gaps = np.diff(np.unique(cells))
+    return bool(np.mean(np.abs(gaps / np.median(gaps) - 1) <= tolerance) > 0.7)
 
 
 def _ordered(cells: Array) -> bool:
@@ -127,7 +198,6 @@ def _are_years(cells: Array) -> bool:
     return _within(cells, FIRST_YEAR, LAST_YEAR)
 
 
-def _repeats(rows: Array) -> bool:
-    """Tell whether most rows equal the row before them."""
-    rows = rows.reshape(len(rows), -1)
-    return bool((rows[1:] == rows[:-1]).all(axis=1).mean() > 0.4)
+def _recur(rows: Array) -> bool:
+    """Tell whether many rows equal another row."""
+    return bool(pd.DataFrame(rows).duplicated().mean() > 0.4)

@@ -10,6 +10,8 @@ from bandvar._base.warn import warn
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
 
+_FEW = 2  # So few observations may be equal, or equal another series', by chance.
+
 
 def without_empty_edges(values: Array, names: pd.Index) -> tuple[Array, pd.Index]:
     """Drop wholly empty columns at either side, such as a trailing separator makes."""
@@ -26,16 +28,22 @@ def check_series(y: Array, names: pd.Index) -> None:
         return
     top, bottom = np.fmax.reduce(y, axis=0), np.fmin.reduce(y, axis=0)
     flat = np.flatnonzero(~(top - bottom > 1e-15 * np.abs(top)))
-    if flat.size:
-        few = flat[(~np.isnan(y[:, flat])).sum(axis=0) < 3]
-        problem = "have too few dates to fit" if few.size else "are constant, so cannot be modelled"
-        named = names[few if few.size else flat]
-        cure = repr(named.tolist()) if len(named) <= 6 else "[...]"
-        raise ValueError(
-            f"These series {problem}: {listing(named)}. Remove them with df.drop(columns={cure})."
-        )
+    counts = (~np.isnan(y[:, flat])).sum(axis=0)
+    for refused, problem in (
+        (flat[counts == 0], "have no values"),
+        (flat[counts > _FEW], "are constant, so cannot be modelled"),
+    ):
+        if refused.size:
+            named = names[refused]
+            raise ValueError(f"These series {problem}: {listing(named)}. {_removal(named)}")
     _check_copies(y, names, np.maximum(np.abs(top), np.abs(bottom)))
     _check_thousands(y, names, top, bottom)
+
+
+def _removal(names: pd.Index) -> str:
+    if len(names) <= 20:
+        return f"Remove them with df.drop(columns={names.tolist()!r})."
+    return "Remove them with df.loc[:, df.nunique() > 1]."
 
 
 def _check_copies(y: Array, names: pd.Index, size: Array) -> None:
@@ -52,7 +60,7 @@ def _check_copies(y: Array, names: pd.Index, size: Array) -> None:
     seen: dict[bytes, int] = {}
     for j in np.union1d(order[tied], order[tied + 1]):
         i = seen.setdefault(np.where(np.isnan(y[:, j]), np.inf, y[:, j] + 0.0).tobytes(), j)
-        if i != j:
+        if i != j and (~np.isnan(y[:, j])).sum() > _FEW:
             first, second = names[[i, j]].tolist()
             raise ValueError(
                 f"The series {first!r} and {second!r} are duplicates: they are equal on every "

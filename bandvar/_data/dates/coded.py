@@ -2,12 +2,57 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from bandvar._core.types import Array
 from bandvar._data.dates.convert import FIRST_YEAR, LAST_YEAR, is_years
 from bandvar._data.labels import level
+
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = re.compile(
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?",
+    re.I,
+)
+_CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d))? ?([AP]M)?", re.I)
+
+
+def part_of_year(labels: pd.Index) -> tuple[pd.Index, int] | None:
+    """Read "Mar", "M03" or "Q1" as numbers, with the parts in a year; None for other labels."""
+    codes, found = pd.factorize(labels)
+    text = [str(label).strip() for label in found[:100]]
+    if not text or len(found) > len(text) or codes.min() < 0:
+        return None
+    if all(_MONTH.fullmatch(x) for x in text):
+        return pd.Index([MONTHS.index(x[:3].lower()) // 4 + 1 for x in text])[codes], 12
+    for a_year, pattern in ((4, "Q0?[1-4]"), (12, "M(0?[1-9]|1[0-2])")):
+        if all(re.fullmatch(pattern, x, re.I) for x in text):
+            return pd.Index([int(x[1:]) for x in text])[codes], a_year
+    return None
+
+
+def times_of_day(labels: pd.Index) -> pd.TimedeltaIndex | None:
+    """Read clock times, or whole hours under that name; None for other labels."""
+    codes, found = pd.factorize(labels)
+    if not len(found) or codes.min() < 0:
+        return None
+    if labels.dtype.kind in "iuf":
+        hours = str(labels.name).lower() in ("hour", "hr", "h") and found.isin(range(25)).all()
+        return pd.to_timedelta(labels, unit="h") if hours else None
+    if labels.dtype.kind == "m":
+        return labels
+    seconds = []
+    for label in found:
+        if not (time := _CLOCK.fullmatch(str(label).strip())) or not re.search(
+            r":|\..*\.", time[0]
+        ):
+            return None
+        hour = int(time[1]) % 12 + 12 * (time[4].upper() == "PM") if time[4] else int(time[1])
+        seconds.append(3600 * hour + 60 * int(time[2]) + int(time[3] or 0))
+    return pd.to_timedelta(seconds, unit="s")[codes]
 
 
 def periods(years: Array, parts: Array, a_year: int) -> pd.PeriodIndex:
@@ -70,10 +115,14 @@ def from_levels(index: pd.MultiIndex) -> pd.Index:
     levels = [
         pd.to_numeric(level(index, j).astype(object), errors="coerce") for j in range(index.nlevels)
     ]
+    spelled = part_of_year(level(index, 1))
+    levels[1] = levels[1] if spelled is None else spelled[0]
     if all(not x.hasnans and (x.to_numpy() % 1 == 0).all() for x in levels):
         years, parts, *rest = (x.astype("int64") for x in levels)
         named = {"quarter": 4, "qtr": 4, "q": 4, "month": 12}.get(str(index.names[1]).lower())
-        a_year = named or parts_a_year(years.to_numpy(), parts.to_numpy())
+        a_year = (
+            spelled[1] if spelled else named or parts_a_year(years.to_numpy(), parts.to_numpy())
+        )
         if is_years(years) and not rest and a_year and 1 <= parts.min() <= parts.max() <= a_year:
             return periods(years.to_numpy(), parts.to_numpy(), a_year)
         if is_years(years) and len(rest) == 1 and a_year == 12 and rest[0].max() > 27:
@@ -86,7 +135,8 @@ def from_levels(index: pd.MultiIndex) -> pd.Index:
     )
     raise ValueError(
         f"The rows have an index of {index.nlevels} levels, but need one date each. If a level "
-        "names the series (long format), pivot it into columns with df.unstack(level). If the "
-        "levels are parts of a date, make them the numbers (year, quarter) or (year, month) under "
-        f"those names, or join them with pd.to_datetime.{'' if any(index.names) else spilled}"
+        "names the series (long format), use BandedVAR.from_long, or pivot it into columns with "
+        "df.unstack(level). If the levels are parts of a date, make them the numbers (year, "
+        "quarter) or (year, month) under those names, or join them with pd.to_datetime."
+        + ("" if any(index.names) else spilled)
     )

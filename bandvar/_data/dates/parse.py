@@ -10,8 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bandvar._data.dates.coded import from_codes, from_levels, parts_a_year, periods
+from bandvar._data.dates.coded import (
+    MONTHS,
+    from_codes,
+    from_levels,
+    parts_a_year,
+    periods,
+    times_of_day,
+)
 from bandvar._data.dates.convert import one_time_of_day
+from bandvar._data.labels import level
 
 _YEAR = r"(?P<year>[12]\d{3})"
 #: Spellings of a quarter or a month, with the parts in a year; None if only the parts can tell.
@@ -27,10 +35,9 @@ _TWO_YEARS = r"([12]\d{3})[-/](?:[12]\d)?(\d\d)"
 _ISO_WEEK = r"([12]\d{3})-?W(\d\d)"
 _WEEK_SPAN = r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d"
 _DAY_AND_MONTH = r"(\d{1,2})[-./](\d{1,2})[-./](\d{4})([ T].*)?"
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _SHORT_YEAR = (
-    rf"(?i)\d{{1,2}}[-./]\d{{1,2}}[-./]\d\d( .*)?|(\d{{1,2}}[-/ ]?)?({_MONTHS})[a-z]*[-/ ]?\d\d"
-    rf"|({_MONTHS})[a-z]* \d{{1,2}},? \d\d"
+    rf"(?i)\d{{1,2}}[-./]\d{{1,2}}[-./]\d\d( .*)?|(\d{{1,2}}[-/ ]?)?({MONTHS})[a-z]*[-/ ]?\d\d"
+    rf"|({MONTHS})[a-z]* \d{{1,2}},? \d\d"
 )
 _DATE = re.compile(
     "|".join(
@@ -42,9 +49,9 @@ _DATE = re.compile(
             r"\d{1,2}[-./]\d{1,2}[-./]\d\d( .*)?",
             r"[12]\d{3}([-./]\d{1,2}[-./]\d{1,2}([ T].*)?|[-/]\d{1,2}|\d{4}T\d{4}.*)",
             r"\d{1,2}[-/][12]\d{3}",
-            rf"([a-z]+,? )?(\d{{1,2}}(st|nd|rd|th)?[- ./]*)?({_MONTHS})[a-z]*"
+            rf"([a-z]+,? )?(\d{{1,2}}(st|nd|rd|th)?[- ./]*)?({MONTHS})[a-z]*"
             rf"[- ./]*(\d{{1,2}}(st|nd|rd|th)?,? )?(\d{{4}}|\d\d)( .*)?",
-            rf"[12]\d{{3}}[- ]?({_MONTHS})[a-z]*([- ]\d{{1,2}})?",
+            rf"[12]\d{{3}}[- ]?({MONTHS})[a-z]*([- ]\d{{1,2}})?",
             r"(1[6-9]|2[01])\d\d(\.0|(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?)?",
         ]
     ),
@@ -62,7 +69,7 @@ def looks_like_date(label: object) -> bool:
 def parse_index(index: pd.Index) -> pd.Index | None:
     """Return the labels as dates, periods, durations or numbers; None if they are none of these."""
     if isinstance(index, pd.MultiIndex):
-        return from_levels(index) if index.nlevels > 1 else parse_index(index.get_level_values(0))
+        return _joined(index) if index.nlevels > 1 else parse_index(index.get_level_values(0))
     if not isinstance(index.dtype, np.dtype | pd.DatetimeTZDtype | pd.PeriodDtype) or (
         index.dtype == object
     ):
@@ -96,6 +103,16 @@ def parse_span(key: Any, freq: Any) -> pd.Period | None:
         return pd.Period(label, "D" if daily else "M")
     span = pd.Period(str(label))
     return pd.Period(str(label), freq) if type(span.freq) is type(freq) and freq.n == 1 else span
+
+
+def _joined(index: pd.MultiIndex) -> pd.Index:
+    """Join the parts of a date, of which the last may be the time of day."""
+    times = times_of_day(level(index, -1).rename(index.names[-1]))
+    if times is not None:
+        days = parse_index(index.set_names([None] * index.nlevels).droplevel(-1))
+        if isinstance(days, pd.DatetimeIndex):
+            return days + times.rename(None)
+    return from_levels(index)
 
 
 def _tidy(label: object) -> str:
@@ -210,7 +227,7 @@ def _formats(label: str, year: str) -> tuple[str, str]:
 
 
 def _two_digit_year(label: str) -> ValueError:
-    if month := re.search(rf"(?i)({_MONTHS})[a-z]*", label):
+    if month := re.search(rf"(?i)({MONTHS})[a-z]*", label):
         spelling = label[:-2].replace(month[0], "%b" if len(month[0]) == 3 else "%B")
         cure = _SET_FORMAT.format(re.sub(r"\d+", "%d", spelling) + "%y")
     else:

@@ -18,8 +18,8 @@ def ascending(index: pd.Index, rows: Array) -> tuple[pd.Index, Array]:
         raise ValueError(
             f"The date {date_text(twice[0])} occurs more than once{others}. Keep one row for each "
             "date, as with df[~df.index.duplicated()]. If each row holds one series (long format), "
-            "pivot the series into columns. If a column holds the quarter or the month, add it to "
-            "the index."
+            "use BandedVAR.from_long, or pivot the series into columns. If a column holds the "
+            "quarter, the month or the hour, add it to the index."
         )
     if index.is_monotonic_increasing:
         return index, rows

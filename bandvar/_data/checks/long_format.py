@@ -1,0 +1,138 @@
+"""Recognise a frame with one row for each date and series, and say how to read it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar._base.checks import listing
+from bandvar._core.types import Array
+from bandvar._data.checks.date_columns import date_columns, has_dates
+from bandvar._data.dates.parse import looks_like_date
+from bandvar._data.frames.floats import read_cells, text_columns
+
+_WIDEST = 60  # No long frame has more columns than this.
+_CALLS_SHOWN = 3
+
+
+def check_long(frame: pd.DataFrame, values: Array, text: Array, dates: list[int]) -> None:
+    """Look for dates that recur, beside columns that tell the rows of one date apart."""
+    index, source = frame.index, "df"
+    levels = isinstance(index, pd.MultiIndex) and not has_dates(index)
+    suspect = dates or levels or not index.is_unique
+    if not suspect or frame.shape[1] > _WIDEST or not frame.columns.is_unique:
+        return
+    if levels or not index.is_unique:
+        if frame.columns.isin(index.names).any() or frame.columns.nlevels > 1:
+            return
+        frame, source = frame.reset_index(), "df.reset_index()"
+        values, bad = read_cells(frame)
+        text = text_columns(values, bad)
+        dates = date_columns(frame, values, text)
+        dates = dates or [0] * (has_dates(index) and not isinstance(index, pd.MultiIndex))
+    if not dates:
+        return
+    keys, unique, complete = _keys(frame, values, text, dates)
+    if not keys:
+        return
+    labels = frame.columns.tolist()
+    rest = [
+        j for j in range(len(labels)) if j not in dates + keys and frame.iloc[:, j].nunique() > 1
+    ]
+    if not rest:
+        return
+    found = (
+        f"The data are in long format: dates repeat, and the series are named by "
+        f"{listing(frame.columns[keys])}."
+    )
+    if any(looks_like_date(label) for label in labels):
+        raise ValueError(
+            f"{found} The column labels ({listing(labels)}) look like a row of data, so first "
+            "read the file again with header=None. Then use BandedVAR.from_long."
+        )
+    measured = [j for j in rest if j not in text] or rest
+    varying = [
+        j for j in measured if not _describes(frame, keys, j) and not _describes(frame, dates, j)
+    ]
+    time, series = ([labels[j] for j in part] for part in (dates, keys))
+    choices = [labels[j] for j in varying or measured]
+    if not unique:
+        raise ValueError(
+            f"{found} Some rows share both the date and the series. Combine or remove those, and "
+            "then use BandedVAR.from_long."
+        )
+    complete = complete and not np.isnan(values[:, varying or measured]).any()
+    raise ValueError(f"{found} {_cure(source, time, series, choices, complete)}")
+
+
+def _cure(source: str, time: list, series: list, choices: list, complete: bool) -> str:
+    when, which = (repr(part[0] if len(part) == 1 else part) for part in (time, series))
+    named = "df" if not {"index", "level_0", "level_1", "level_2"} & {*time, *series} else source
+    gaps = "" if complete else ", missing='drop'"
+    calls = [
+        f"BandedVAR.from_long({named}, time={when}, series={which}, value={value!r}{gaps})"
+        for value in choices[:_CALLS_SHOWN]
+    ]
+    if len(choices) > 1:
+        return (
+            f"Say which of the columns {listing(choices, 12)} holds the values to model: "
+            f"{' or '.join(calls)}."
+        )
+    pivot = f"{source}.pivot(index={when}, columns={which}, values={choices[0]!r})"
+    return f"Use {calls[0]}. Or pivot them to one column a series: {pivot}."
+
+
+def _keys(
+    frame: pd.DataFrame, values: Array, text: Array, dates: list[int]
+) -> tuple[list[int], bool, bool]:
+    """
+    Find the columns that name the series.
+
+    Also tell whether no date and series has two rows, and whether each has one.
+    """
+    n, when = len(frame), _codes(frame, dates)
+    count = when.max() + 1
+    if count > 0.75 * n:
+        return [], False, False
+    whole = [j for j in range(frame.shape[1]) if j not in text and not (values[:, j] % 1).any()]
+    columns = {j: _codes(frame, [j]) for j in [*text.tolist(), *whole] if j not in dates}
+    keys, which, rows = [], np.zeros(n, dtype=int), count
+    named: list[int] = []
+    while rows < n:
+        best = None
+        for j, codes in columns.items():
+            groups = _pairs(which, codes)
+            told, size = _pairs(when, groups).max() + 1, groups.max() + 1
+            # Numbers may be values, which tell rows apart too, but fill the table thinly.
+            gain, fill = (1.05, 0.02) if j in text else (1.5, 0.5)
+            if told > gain * rows and told >= fill * count * size and size <= n / 2:
+                best = max(best or (), (j in text, told, -size, -j))
+        if not best:
+            break
+        keys.append(-best[3])
+        which, rows = _pairs(which, columns.pop(keys[-1])), best[1]
+        named = list(keys) if best[0] else named
+    if rows < 0.98 * n:
+        keys, rows = named, _codes(frame, dates + named).max() + 1
+    if rows < 1.3 * count:
+        return [], False, False
+    return sorted(keys), rows == n, n == count * (which.max() + 1)
+
+
+def _describes(frame: pd.DataFrame, given: list[int], column: int) -> bool:
+    """Tell whether a column only repeats what others say, as a code does beside a name."""
+    return bool(_codes(frame, [*given, column]).max() == _codes(frame, given).max())
+
+
+def _codes(frame: pd.DataFrame, columns: list[int]) -> Array:
+    codes: Any = np.zeros(len(frame), dtype=int)
+    for j in columns:
+        codes = _pairs(codes, pd.factorize(frame.iloc[:, j])[0] + 1)
+    return codes
+
+
+def _pairs(first: Array, second: Array) -> Array:
+    """Number the distinct pairs of codes from 0."""
+    return pd.factorize(first.astype("int64") * (second.max() + 1) + second)[0]

@@ -1,0 +1,93 @@
+"""View the tables of polars, Arrow and other libraries as pandas objects."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import pandas as pd
+
+from bandvar._data.checks.date_columns import find_date_columns
+from bandvar._data.dates.convert import is_plain
+
+
+def library(data: Any) -> str | None:
+    """Name the library of a table or a column that is not pandas' own; None for anything else."""
+    if isinstance(data, pd.DataFrame | pd.Series | pd.Index):
+        return None
+    home = type(data).__module__.partition(".")[0]
+    if home == "polars":
+        return home if hasattr(data, "lazy") or hasattr(data, "to_pandas") else None
+    return home if hasattr(data, "to_pandas") or hasattr(data, "__arrow_c_stream__") else None
+
+
+def to_pandas(
+    data: Any,
+    *,
+    rows: Literal["dates", "exog", "series", "plain"] = "dates",
+    like: pd.Index | None = None,
+) -> Any:
+    """
+    Convert another library's table or column, which has no index; return anything else as it is.
+
+    Parameters
+    ----------
+    data : object
+        Any argument.
+    rows : {"dates", "exog", "series", "plain"}
+        What labels the rows. For "dates" it is the column of dates. The same holds for "exog",
+        but numbers such as years stay a regressor unless they label the rows of `like`. For
+        "series" it is the first column of text, or else the column names of a square table.
+    like : Index, optional
+        The row labels of the series to which exogenous data belong.
+    """
+    if library(data) is None:
+        return data
+    table = _converted(data)
+    if not isinstance(table, pd.DataFrame) or rows == "plain" or not is_plain(table.index):
+        return table
+    if rows == "series":
+        return _by_series(table)
+    if like is not None and all(name in table.columns for name in like.names):
+        return table.set_index(list(like.names))
+    found = _dates(table)
+    if not found or (rows == "exog" and all(x.kind in "iuf" for x in table[found].dtypes)):
+        return table
+    return table.set_index(found if len(found) > 1 else found[0])
+
+
+def _converted(data: Any) -> pd.DataFrame | pd.Series:
+    if library(data) == "polars":  # Its own to_pandas needs pyarrow.
+        data = data.collect() if hasattr(data, "collect") else data
+        if not hasattr(data, "get_columns"):
+            return pd.Series(_polars_column(data), name=data.name or None)
+        return pd.DataFrame({x.name: _polars_column(x) for x in data.get_columns()})
+    if not hasattr(data, "to_pandas"):
+        import pyarrow
+
+        data = pyarrow.table(data)
+    return data.to_pandas(**({"date_as_object": False} if library(data) == "pyarrow" else {}))
+
+
+def _polars_column(column: Any) -> Any:
+    kind, values = column.dtype, column.to_numpy()
+    if getattr(kind, "time_zone", None):
+        return pd.DatetimeIndex(values, tz="UTC").tz_convert(kind.time_zone)
+    if type(kind).__name__ == "Enum":
+        return pd.Categorical(values, kind.categories.to_list())
+    return values
+
+
+def _dates(table: pd.DataFrame) -> list[Any]:
+    """Name the columns that hold the dates. Text that is not read as dates counts if so named."""
+    found = table.columns[find_date_columns(table)].tolist()
+    for name, kind in table.dtypes.items() if not found else ():
+        if kind.kind == "m" or (kind.kind not in "fiub" and str(name).lower() in ("date", "time")):
+            return [name]
+    return found
+
+
+def _by_series(table: pd.DataFrame) -> pd.DataFrame:
+    text = [name for name, kind in table.dtypes.items() if kind.kind not in "fiub"]
+    if text:
+        return table.set_index(text[0])
+    return table.set_axis(table.columns) if len(table) == table.shape[1] > 2 else table
