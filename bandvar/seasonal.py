@@ -10,6 +10,15 @@ import pandas as pd
 
 from bandvar._base.checks import listing, one_of, whole
 from bandvar._core.types import Array
+from bandvar._data.dates.calendar import Calendar
+from bandvar._data.dates.convert import to_clock
+from bandvar._data.dates.frequency import snap
+from bandvar._data.dates.parse import parse_index
+from bandvar._data.dates.regularize import read_calendar
+from bandvar._data.frames.advice import advice_for
+from bandvar._data.frames.convert import to_pandas
+from bandvar._data.frames.floats import read_cells
+from bandvar._data.labels import date_text
 
 __all__ = ["SeasonalMeans"]
 
@@ -31,11 +40,13 @@ class SeasonalMeans:
     ----------
     data : DataFrame
         The dates to learn from, one column a series. Give only the dates that the model is fitted
-        on, or later values leak into its forecasts. Missing values are skipped.
+        on, or later values leak into its forecasts. Missing values are skipped. The dates are
+        read as `BandedVAR` reads them.
     period : int or str
         The number of dates in a cycle, counted from the first date of `data`, or a part of the
         calendar: "quarter", "month", "week", "dayofyear", "dayofweek" or "hour". Week 53 counts as
-        week 52, and 29 February as 28 February.
+        week 52, and 29 February as 28 February. An absent date or a holiday keeps its place in
+        the cycle.
 
     Attributes
     ----------
@@ -43,6 +54,15 @@ class SeasonalMeans:
         One row a season, one column a series.
     period : int or str
         As given.
+
+    See Also
+    --------
+    bandvar.BandedVAR : With ``seasonal=True``, estimates the season with the other coefficients.
+
+    References
+    ----------
+    Guo, S., Wang, Y. and Yao, Q. (2016). High-dimensional and banded vector autoregressions.
+    Biometrika 103(4), 889-903.
 
     Examples
     --------
@@ -64,9 +84,10 @@ class SeasonalMeans:
         data = _numbers(data)
         if len(data) < 2:
             raise ValueError(f"Seasonal means need two full cycles; data has {len(data)} dates.")
-        self._first = data.index.min()
-        self._step: Any = _step(data.index) if isinstance(self.period, int) else None
-        groups = data.groupby(self._seasons(data.index))
+        dates = _parsed(data.index)
+        self._first = data.index[0] if dates is None else dates.min()
+        self._step = _step(data.index, self.period) if isinstance(self.period, int) else None
+        groups = data.groupby(self.seasons(data.index))
         self.means: pd.DataFrame = groups.mean().rename_axis("season")
         if groups.size().median() < 2:
             raise ValueError(
@@ -84,14 +105,67 @@ class SeasonalMeans:
         return f"<SeasonalMeans: period={self.period!r}, {seasons} seasons, {p:,} series>"
 
     def remove(self, data: pd.DataFrame) -> pd.DataFrame:
-        """Return `data`, on any dates and for any of the series, less the seasonal means."""
+        """
+        Subtract the seasonal means.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Any of the series, on any dates.
+
+        Returns
+        -------
+        DataFrame
+            The data less the mean of each date's season.
+        """
         data = _numbers(data)
         return data - self._means_like(data)
 
     def restore(self, data: pd.DataFrame) -> pd.DataFrame:
-        """Return `data`, such as dated forecasts, plus the seasonal means."""
+        """
+        Add the seasonal means back.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Any of the series on any dates, such as forecasts.
+
+        Returns
+        -------
+        DataFrame
+            The data plus the mean of each date's season.
+        """
         data = _numbers(data)
         return data + self._means_like(data)
+
+    def seasons(self, index: pd.Index) -> Array:
+        """
+        Find the season of each date.
+
+        Parameters
+        ----------
+        index : Index
+            The dates.
+
+        Returns
+        -------
+        ndarray
+            The label in `means` of each date's season.
+        """
+        index = index if isinstance(index, pd.Index) else pd.Index(index)
+        dates = _parsed(index)
+        if isinstance(self.period, int):
+            return self._positions(index if dates is None else dates) % self.period
+        if isinstance(dates, pd.PeriodIndex):
+            dates = dates.to_timestamp(how="end")
+        if not isinstance(dates, pd.DatetimeIndex):
+            raise TypeError(
+                f"period={self.period!r} needs an index of dates; this one holds {index.dtype}. "
+                "Use pd.to_datetime on the index, or give the number of dates in a cycle."
+            )
+        if isinstance(self._first, pd.Timestamp) and self._first.tz and dates.tz:
+            dates = dates.tz_convert(self._first.tz)
+        return np.asarray(_CALENDAR[self.period](dates), dtype=int)
 
     def _means_like(self, data: pd.DataFrame) -> Array:
         columns = self.means.columns.get_indexer(data.columns)
@@ -100,7 +174,7 @@ class SeasonalMeans:
                 f"No seasonal means were learned for {listing(data.columns[columns < 0])}. The "
                 f"series are {listing(self.means.columns)}."
             )
-        seasons = self._seasons(data.index)
+        seasons = self.seasons(data.index)
         means = self.means.reindex(seasons).to_numpy()[:, columns]
         unknown = np.isnan(means) & data.notna().to_numpy()
         if unknown.any():
@@ -112,83 +186,87 @@ class SeasonalMeans:
             )
         return means
 
-    def _seasons(self, index: pd.Index) -> Array:
-        if isinstance(self.period, int):
-            return self._positions(index) % self.period
-        if isinstance(index, pd.PeriodIndex):
-            index = index.to_timestamp(how="end")
-        if not isinstance(index, pd.DatetimeIndex):
-            raise TypeError(
-                f"period={self.period!r} needs an index of dates; this one holds {index.dtype}. "
-                "Use pd.to_datetime on the index, or give the number of dates in a cycle."
-            )
-        if isinstance(self._first, pd.Timestamp) and self._first.tz and index.tz:
-            index = index.tz_convert(self._first.tz)
-        return np.asarray(_CALENDAR[self.period](index), dtype=int)
-
     def _positions(self, index: pd.Index) -> Array:
         """Count the steps from the first date learned from."""
-        first, step = self._first, self._step
         if len(index) == 0:
             return np.zeros(0, dtype=int)
-        grid: Any = None
-        if isinstance(first, pd.Timestamp) and isinstance(index, pd.DatetimeIndex):
-            if (first.tz is None) == (index.tz is None):
-                index = index.tz_convert(first.tz) if first.tz else index
-                before = pd.date_range(first, min(index.min(), first), freq=-step)
-                grid = before.union(pd.date_range(first, max(index.max(), first), freq=step))
-        elif isinstance(first, pd.Period) and isinstance(index, pd.PeriodIndex):
-            if index.freq == first.freq:
-                grid = pd.period_range(min(index.min(), first), max(index.max(), first))
-        elif isinstance(step, int) and pd.api.types.is_integer_dtype(index):
-            start = first - step * max((first - index.min()) // step, 0)
-            grid = pd.RangeIndex(start, max(index.max(), first) + 1, step)
-        at = np.full(len(index), -1) if grid is None else grid.get_indexer(index)
-        if (at < 0).any():
+        distinct = index.unique()
+        counts = _counts(distinct, self._first, self._step)
+        wrong = np.isnan(counts) | pd.Index(counts).duplicated()
+        if wrong.any():
             raise ValueError(
-                f"The date {index[at < 0][0]} does not continue the dates learned from, which "
-                f"start at {first}. Give data with the same kind of index."
+                f"The date {date_text(distinct[wrong][0])} does not continue the dates learned "
+                f"from, which start at {date_text(self._first)}. Give data with the same kind of "
+                "index."
             )
-        return at - grid.get_loc(first)
+        return counts.astype(int)[distinct.get_indexer(index)]
 
 
 def _numbers(data: Any) -> pd.DataFrame:
-    if not isinstance(data, pd.DataFrame):
+    table = to_pandas(data)
+    if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"data must be a DataFrame, whose index tells the season; got {type(data).__name__}."
         )
-    if data.columns.has_duplicates:
-        twice = data.columns[data.columns.duplicated()].unique()
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()].unique()
         raise ValueError(f"More than one column is named {listing(twice)}. Rename them.")
-    if data.index.to_flat_index().hasnans:
-        raise ValueError("The index has missing dates. Drop them with data[data.index.notna()].")
-    other = [not pd.api.types.is_numeric_dtype(dtype) for dtype in data.dtypes]
-    if any(other):
+    if table.index.to_flat_index().hasnans:
+        with advice_for(data):
+            raise ValueError("Some rows have no date. Drop them with df[df.index.notna()].")
+    values, bad = read_cells(table)
+    if bad is not None:
         raise TypeError(
-            f"The columns {listing(data.columns[other])} do not hold numbers. "
-            'BandedVAR(data, missing="drop").to_frame() converts them, or says what is wrong.'
+            f"The columns {listing(table.columns[bad.any(axis=0)])} do not hold numbers. "
+            'BandedVAR(data, missing="drop") says what is wrong with them.'
         )
-    values = data.to_numpy(dtype=float, na_value=np.nan)
     if np.isinf(values).any():
-        infinite = data.columns[np.isinf(values).any(axis=0)]
+        infinite = table.columns[np.isinf(values).any(axis=0)]
         raise ValueError(f"{listing(infinite)} hold infinite values. Replace them with NaN.")
-    return pd.DataFrame(values, index=data.index, columns=data.columns)
+    return pd.DataFrame(values, index=table.index, columns=table.columns)
 
 
-def _step(index: pd.Index) -> Any:
-    """Find the distance from one date to the next."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.freq
-    ordered = index.unique().sort_values()
-    if pd.api.types.is_integer_dtype(index):
-        return int(np.gcd.reduce(np.diff(ordered.to_numpy(dtype=np.int64)))) or 1
-    if isinstance(index, pd.DatetimeIndex):
-        freq = index.freq if index.is_monotonic_increasing else None
-        freq = freq or pd.DatetimeIndex(ordered, freq="infer").freq
-        if freq:
-            return freq
-    raise ValueError(
-        "A seasonal period that is a number needs evenly spaced dates, or an index of whole "
-        "numbers. Parse the dates with pd.to_datetime, put absent ones back with data.asfreq(...), "
-        'or name a part of the calendar, such as "month" or "dayofweek".'
-    )
+def _parsed(index: pd.Index) -> pd.Index | None:
+    """Read the row labels as the model does; None if they say nothing about time."""
+    return parse_index(index) if len(index) else pd.DatetimeIndex([])
+
+
+def _step(index: pd.Index, period: int) -> int | pd.DateOffset | Calendar:
+    """Find the distance from one date to the next, or the calendar that tells it."""
+    dates = _parsed(index)
+    if dates is None:
+        return Calendar(index.unique(), None)
+    dates = dates.unique().sort_values()
+    if dates.dtype.kind == "i":
+        return int(np.gcd.reduce(np.diff(dates.to_numpy()))) or 1
+    if isinstance(dates, pd.PeriodIndex) and (dates.freqstr != "D" or period % 7 == 0):
+        return dates.freq
+    return read_calendar(dates, np.zeros(len(dates), dtype=bool))[0]
+
+
+def _counts(dates: pd.Index, first: Any, step: Any) -> Array:
+    """Count the steps from `first` to each of some distinct dates; NaN for one of another kind."""
+    unknown = np.full(len(dates), np.nan)
+    if isinstance(step, int):
+        counts = (dates.to_numpy() - first) / step if dates.dtype.kind == "i" else unknown
+        return np.where(counts % 1 == 0, counts, np.nan)
+    if isinstance(first, pd.Period) and not isinstance(step, Calendar):
+        same = isinstance(dates, pd.PeriodIndex) and dates.freq == first.freq
+        return (dates.asi8 - first.ordinal) / first.freq.n if same else unknown
+    calendar = step if isinstance(step, Calendar) else Calendar(pd.Index([first]), step)
+    if calendar.step is None:  # A forecast numbers the rows that follow such labels.
+        found = dates.to_numpy() if dates.dtype.kind == "i" else calendar.index.get_indexer(dates)
+        return np.where(found < 0, np.nan, found)
+    labels = calendar.conform(dates)
+    if labels is None:
+        return unknown
+    if not calendar.dated:
+        return np.array([calendar.position(label) for label in labels], dtype=float)
+    # Holidays count as steps, so that a weekday keeps its place in the week.
+    start, clock = to_clock(calendar.index[:1], calendar.utc), to_clock(labels, calendar.utc)
+    origin, size = snap(start, calendar.step)[0], calendar.step
+    before = pd.date_range(origin, min(clock.min(), origin) - size, freq=-size)
+    after = pd.date_range(origin, max(clock.max(), origin) + size, freq=size)
+    grid = before[:0:-1].append(after)
+    found = Calendar(grid, size).match(grid, clock)
+    return np.where(found < 0, np.nan, found - (len(before) - 1))

@@ -28,6 +28,14 @@ MONTHS = pd.date_range("2000-03-01", periods=60, freq="MS")
         (MONTHS.to_period("M"), 12),
         (pd.date_range("2020-03-01", periods=60, freq="D", tz="Europe/Oslo"), 12),
         (pd.date_range("2020-01-05", periods=60, freq="W"), 12),
+        (MONTHS.strftime("%b %Y"), "month"),
+        (MONTHS.strftime("%YM%m"), 12),
+        (100 * MONTHS.year + MONTHS.month, 12),
+        (pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["y", "month"]), "month"),
+        (MONTHS + pd.to_timedelta(np.arange(60) % 3, "D"), 12),
+        (pd.date_range("2020-03-28", periods=60, freq="60min", tz="Europe/Oslo"), 12),
+        (pd.Index(np.arange(60) / 8), 12),
+        (pd.to_timedelta(np.arange(60), "s"), 12),
         (pd.RangeIndex(60), 12),
         (pd.Index(np.arange(1700, 2000, 5)), 12),
     ],
@@ -51,6 +59,29 @@ def test_gaps_are_skipped_and_stay_gaps():
     season = SeasonalMeans(data.drop(MONTHS[1]), "month")
     assert_allclose(season.means.loc[3, "a"], data["a"].iloc[12::12].mean())
     assert season.remove(data).isna().to_numpy().sum() == 1
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda x: x, lambda x: x.to_period("D"), lambda x: x.astype(str)]
+)
+def test_a_weekday_keeps_its_season_across_holidays(spell):
+    days = pd.bdate_range("2020-01-06", periods=80).delete([12, 50, 71])
+    data = panel(spell(days))
+    by_count, by_name = (SeasonalMeans(data[:60], period) for period in (5, "dayofweek"))
+    assert_frame_equal(by_count.remove(data), by_name.remove(data))
+
+
+def test_an_absent_month_keeps_its_place():
+    data = panel(MONTHS).drop(MONTHS[7])
+    by_count, by_name = (SeasonalMeans(data, period) for period in (12, "month"))
+    assert_frame_equal(by_count.remove(data), by_name.remove(data))
+
+
+def test_labels_that_are_no_dates_count_as_consecutive():
+    data = panel([f"wave {chr(65 + t)}" for t in range(12)])
+    season = SeasonalMeans(data, 3)
+    assert_allclose(season.means.loc[1], data.iloc[1::3].mean())
+    assert_allclose(season.restore(0 * panel([13])), season.means.loc[[1]])
 
 
 def test_newest_first_gives_the_same_means():
@@ -87,10 +118,10 @@ def test_hours_are_those_of_the_time_zone_learned_in():
         (lambda d: SeasonalMeans(d.assign(b=np.inf), 12), "'b' hold infinite"),
         (lambda d: SeasonalMeans(d[["a", "a"]], 12), "named 'a'"),
         (lambda d: SeasonalMeans(d.reset_index(drop=True), "month"), "index of dates"),
-        (lambda d: SeasonalMeans(d.drop(MONTHS[7]), 12), "evenly spaced"),
+        (lambda d: SeasonalMeans(d.iloc[[0, 1, 3, 7, 12, 20, 33, 59]], 2), "evenly spaced"),
         (lambda d: SeasonalMeans(d, 12).remove(d.assign(z=1)), "learned for 'z'"),
         (lambda d: SeasonalMeans(d, 12).restore(d.reset_index(drop=True)), "does not continue"),
-        (lambda d: SeasonalMeans(d, 12).restore(d.shift(1, freq="D")), "2000-03-02"),
+        (lambda d: SeasonalMeans(d, 12).restore(d.asfreq("D")), "2000-03-02"),
         (lambda d: SeasonalMeans(d[d.index.month != 4], "month").remove(d), "'a'.*season 4"),
     ],
 )
