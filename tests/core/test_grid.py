@@ -127,10 +127,6 @@ def test_least_squares_across_blocks(k, d):
 def test_collinear_series_are_reported(holes):
     y, z = reference.panel(90, 9, holes=holes), reference.terms(90)
     y[:, 5] = y[:, 3] - 2 * y[:, 4] + 7
-    for run in (
-        lambda: rss_grid(y, z, [1], 2),
-        lambda: least_squares(y, z, Pattern.banded(9, 2, 1, 1)),
-    ):
-        with pytest.raises(CollinearError) as caught:
-            run()
-        assert caught.value.args[1] == [3, 4, 5]
+    with pytest.raises(CollinearError) as caught:
+        rss_grid(y, z, [1], 2)
+    assert caught.value.args[1] == [3, 4, 5]

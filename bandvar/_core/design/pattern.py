@@ -60,6 +60,15 @@ class Pattern:
         indptr = np.concatenate([[0], np.cumsum(counts.sum(axis=1))])
         return cls(indptr, ranges(starts.ravel(), counts.ravel()), n_terms, most)
 
+    @classmethod
+    def of_entries(
+        cls, p: int, equation: Array, columns: Array, n_terms: int, lags: int
+    ) -> Pattern:
+        """Make a pattern from the equation and the column of each entry, in any order."""
+        keys = np.sort(equation * np.int64(n_terms + p * lags) + columns, kind="stable")
+        equation, columns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n_terms + p * lags)
+        return cls(np.searchsorted(equation, np.arange(p + 1)), columns, n_terms, lags)
+
     @property
     def p(self) -> int:
         """The number of equations."""
@@ -80,6 +89,13 @@ class Pattern:
         """The equation of each entry."""
         return np.repeat(np.arange(self.p), self.counts)
 
+    @cached_property
+    def orders(self) -> Array:
+        """The highest lag in each equation; 0 if it has no lagged series."""
+        if not len(self.columns):
+            return np.zeros(self.p, dtype=np.intp)
+        return self.decode(self.columns[self.indptr[1:] - 1])[0] * (self.counts > 0)
+
     def decode(self, columns: Array) -> tuple[Array, Array]:
         """Split columns into (lag, series). A term has lag 0, and its own number as series."""
         lag, series = np.divmod(columns - self.n_terms, self.p)
@@ -98,6 +114,20 @@ class Pattern:
         """Keep the entries where `mask` is true."""
         kept = np.concatenate([[0], np.cumsum(mask)])
         return Pattern(kept[self.indptr], self.columns[mask], self.n_terms, self.lags)
+
+    def union(self, other: Pattern) -> Pattern:
+        """Free every coefficient that is free here or in a pattern with the same terms."""
+        equation, columns = np.r_[self.equation, other.equation], np.r_[self.columns, other.columns]
+        return self.of_entries(self.p, equation, columns, self.n_terms, max(self.lags, other.lags))
+
+    def with_terms(self, free: Array) -> Pattern:
+        """Add terms after the others; `free` marks those that each equation has, p x count."""
+        m, count = self.n_terms, free.shape[1]
+        equation, added = np.nonzero(free)
+        columns = np.r_[self.columns + count * (self.columns >= m), m + added]
+        return self.of_entries(
+            self.p, np.r_[self.equation, equation], columns, m + count, self.lags
+        )
 
     def permute(self, order: Array) -> tuple[Pattern, Array]:
         """Put the series in a new order; also return the old entry of each new entry."""

@@ -1,4 +1,4 @@
-"""Each equation's regressors on its own dates, factored by QR in batches of equal width."""
+"""Each equation's regressors on its own dates, solved in batches of equal width."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.terms import dependent_terms, has_constant
-from bandvar._core.linalg.triangular import ZERO_PIVOT, CollinearError, involved, upper_factor
+from bandvar._core.linalg.triangular import normal_equations, upper_factor, without_dependent
 from bandvar._core.types import Array
 
 _BATCH_DOUBLES = 2**18
@@ -23,7 +23,7 @@ def with_early_dates(y: Array, z: Array, pattern: Pattern) -> tuple[Array, Array
     The first d rows are held as lags. After this padding, each equation loses only the dates
     that its own lags cannot reach, as it would to a gap.
     """
-    extra = pattern.lags - int(pattern.decode(pattern.columns[pattern.indptr[1:] - 1])[0].min())
+    extra = pattern.lags - int(pattern.orders.min())
     if not extra:
         return y, z
     padded = np.full((extra + len(y), y.shape[1]), np.nan, order="F")
@@ -91,14 +91,14 @@ class Batch:
             np.column_stack([np.where(is_term, 0, series), own]),
         ]
         rows[:, :-1][is_term] = z[lags:].T[series[is_term]]
-        used = ~np.isnan(rows.sum(axis=1))
+        used = ~np.isnan(rows.sum(axis=1) + z[lags:].sum(axis=1))
         if dates is not None:
             used &= dates
         dropped = np.nonzero(~used)
         rows[dropped[0], :, dropped[1]] = 0.0
         mean = np.zeros(rows.shape[:2])
         if has_constant(z):
-            mean[:, 1:] = rows[:, 1:].sum(axis=2) / used.sum(axis=1, keepdims=True)
+            mean[:, 1:] = rows[:, 1:].sum(axis=2) / np.maximum(used.sum(axis=1, keepdims=True), 1)
             rows -= mean[:, :, None]
             rows[dropped[0], :, dropped[1]] = 0.0
         scale = np.sqrt(np.einsum("bwt,bwt->bw", rows, rows))
@@ -107,31 +107,36 @@ class Batch:
         rows *= 1 / scale[:, :, None]
         return cls(rows, used, mean, np.where(np.isinf(scale), 1.0, scale), lag, series)
 
-    def solve(self, equations: Array, names: Array) -> tuple[Array, Array, Array]:
-        """Give the coefficients, the diagonal of inv(X'X) and the RSS; `names` numbers y."""
-        upper = upper_factor(self.rows.transpose(0, 2, 1))
-        zero = np.argwhere(np.abs(np.einsum("bii->bi", upper[:, :-1, :-1])) < ZERO_PIVOT)
-        if len(zero):
-            b, column = zero[0]
-            columns = involved(upper[b], column)
-            members = names[self.series[b, columns[self.lag[b, columns] > 0]]]
-            raise CollinearError(int(equations[b]), np.unique(members).tolist(), False)
-        inverse = self._inverse(upper[:, :-1, :-1])
-        values = np.einsum("bij,bj->bi", inverse, upper[:, :-1, -1]) * self.scale[:, -1:]
-        values[:, 0] += self.mean[:, -1]
-        return values, (inverse**2).sum(axis=2), (upper[:, -1, -1] * self.scale[:, -1]) ** 2
+    def solve(self) -> tuple[Array, Array, Array, Array]:
+        """
+        Give the coefficients, the diagonal of inv(X'X), which regressors are kept, and the RSS.
+
+        A regressor that is a combination of those before it is dropped, and gets zeros.
+        """
+        slopes, inverse, rss, weak = normal_equations(self.rows @ self.rows.transpose(0, 2, 1))
+        inverse, kept = inverse.transpose(0, 2, 1), np.ones(slopes.shape, dtype=bool)
+        for b in np.flatnonzero(weak):
+            upper, kept[b] = without_dependent(upper_factor(self.rows[b].T))
+            inverse[b] = 0.0
+            inverse[b, kept[b], : len(upper) - 1] = part = np.linalg.inv(upper[:-1, :-1])
+            slopes[b], rss[b] = 0.0, upper[-1, -1] ** 2
+            slopes[b, kept[b]] = part @ upper[:-1, -1]
+        values = self._unscaled(slopes[:, :, None])[:, :, 0] * self.scale[:, -1:]
+        values[:, :1] += self.mean[:, -1:]
+        variance = (self._unscaled(inverse) ** 2).sum(axis=2)
+        return values, variance, kept, rss * self.scale[:, -1] ** 2
 
     def influence(self) -> tuple[Array, Array]:
         """Give inv(X'X) X', indexed (equation, regressor, date), and each date's leverage."""
         q, upper = np.linalg.qr(self.rows[:, :-1].transpose(0, 2, 1))
         q *= self.used[:, :, None]
-        return self._inverse(upper) @ q.transpose(0, 2, 1), (q**2).sum(axis=2)
+        return self._unscaled(np.linalg.inv(upper)) @ q.transpose(0, 2, 1), (q**2).sum(axis=2)
 
-    def _inverse(self, upper: Array) -> Array:
-        """Invert the triangular factor, and undo the scaling and the centring."""
-        inverse = np.linalg.inv(upper) / self.scale[:, :-1, None]
-        inverse[:, 0] -= np.einsum("bi,bij->bj", self.mean[:, :-1], inverse)
-        return inverse
+    def _unscaled(self, x: Array) -> Array:
+        """Undo the scaling and the centring on columns of coefficients."""
+        x = x / self.scale[:, :-1, None]
+        x[:, :1] -= self.mean[:, None, :-1] @ x
+        return x
 
 
 def equal_widths(counts: Array, rows: int) -> Iterator[tuple[Array, int]]:

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from bandvar._core.design.factors import Factors, lagged_columns
 from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.regressors import with_early_dates
+from bandvar._core.design.regressors import usable_dates, with_early_dates
 from bandvar._core.design.terms import mean_filled
-from bandvar._core.estimators.ols import least_squares
+from bandvar._core.estimators.ols import LeastSquares, least_squares
 from bandvar._core.process import stability
 from bandvar._core.process.forecast import fill_gaps, stand_ins
 from bandvar._core.process.lag_polynomial import Process
@@ -36,6 +37,8 @@ class Estimate:
         Each equation's number of dates, and its (effective) number of parameters.
     unit_variance : ndarray or None
         The diagonal of inv(X'X) for each entry; None for a penalised fit.
+    factors : Factors or None
+        The principal components of a least squares fit, whose weights are `right`.
     """
 
     pattern: Pattern
@@ -46,17 +49,58 @@ class Estimate:
     rows: Array
     df_model: Array
     unit_variance: Array | None
+    factors: Factors | None = None
 
     @classmethod
     def by_least_squares(
-        cls, y: Array, z: Array, pattern: Pattern, rows: Array, mapper: Mapper = serial
+        cls,
+        y: Array,
+        z: Array,
+        pattern: Pattern,
+        rows: Array | None = None,
+        *,
+        factors: Factors | None = None,
+        mapper: Mapper = serial,
     ) -> Estimate:
-        """Fit a pattern whose equations have `rows` usable dates each."""
-        fit = least_squares(*with_early_dates(y, z, pattern), pattern, mapper)
-        left, right = np.zeros((pattern.lags, pattern.p, 0)), np.zeros((0, pattern.p))
-        variance = fit.rss / (rows - pattern.counts)
+        """
+        Fit a pattern, less the regressors that are combinations of others in their equation.
+
+        Each equation also gets as many lags of the `factors` as it has of the series.
+        """
+        m = pattern.n_terms
+        if factors is not None:
+            lag = np.repeat(np.arange(pattern.lags), len(factors.weights))
+            pattern = pattern.with_terms(lag < pattern.orders[:, None])
+        problem = _regression(y, z, pattern, factors)
+        fit = least_squares(*problem, mapper)
+        while not fit.kept.all():  # Without a regressor, its equation may gain observations.
+            problem = _regression(y, z, problem[2].keep(fit.kept), factors)
+            fit = least_squares(*problem, mapper)
+        return cls._solved(fit, problem[2], m, usable_dates(*problem).sum(axis=1), factors)
+
+    @classmethod
+    def _solved(
+        cls, fit: LeastSquares, wide: Pattern, m: int, rows: Array, factors: Factors | None
+    ) -> Estimate:
+        """Move the terms after the first m, which are the factors' lags, into the low-rank term."""
+        p, d, pattern = wide.p, wide.lags, wide
+        values, unit_variance = fit.values, fit.unit_variance
+        left, right = np.zeros((d, p, 0)), np.zeros((0, p))
+        if factors is not None:
+            right, common = factors.weights, (wide.columns >= m) & (wide.columns < wide.n_terms)
+            left = np.zeros((d, p, len(right)))
+            lag, which = np.divmod(wide.columns[common] - m, len(right))
+            left[lag, wide.equation[common], which] = values[common]
+            local = wide.keep(~common)
+            columns = local.columns - (wide.n_terms - m) * (local.columns >= m)
+            pattern = Pattern(local.indptr, columns, m, d)
+            values, unit_variance = values[~common], unit_variance[~common]
+        variance = fit.rss / np.maximum(rows - wide.counts, 1)
+        unknown = (rows <= wide.counts) | ((rows <= 2) & (variance == 0))
+        if unknown.any():  # One observation says nothing of a variance, so the panel's stands in.
+            variance[unknown] = 1.0 if unknown.all() else np.median(variance[~unknown])
         return cls(
-            pattern, fit.values, left, right, variance, rows, pattern.counts, fit.unit_variance
+            pattern, values, left, right, variance, rows, wide.counts, unit_variance, factors
         )
 
     @classmethod
@@ -79,6 +123,27 @@ class Estimate:
         values[pattern.columns < m] = term_coefs.T.ravel()
         left, right = low_rank or (np.zeros((d, p, 0)), np.zeros((0, p)))
         return cls(pattern, values, left, right, variance, rows, df_model, None)
+
+    def regression(self, y: Array, z: Array) -> tuple[Array, Array, Pattern]:
+        """
+        Give the plain least squares problem behind this estimate, for any data.
+
+        The series and the terms are padded as by `with_early_dates`. After the m terms of `z`,
+        column ``m + (lag - 1) r + j`` holds factor j at that lag. The pattern has the entries of
+        `pattern` in their order, and among them those of the factors.
+        """
+        return _regression(y, z, self._wide_pattern, self.factors)
+
+    def refit(self, y: Array, z: Array) -> Estimate:
+        """Fit the same pattern and the same factor weights to data with the same gaps."""
+        fit, m = least_squares(*self.regression(y, z)), self.pattern.n_terms
+        return self._solved(fit, self._wide_pattern, m, self.rows, self.factors)
+
+    @cached_property
+    def _wide_pattern(self) -> Pattern:
+        if self.factors is None:
+            return self.pattern
+        return self.pattern.with_terms(np.hstack(list(self.left)) != 0)
 
     @cached_property
     def _params(self) -> sparse.csr_array:
@@ -114,7 +179,7 @@ class Estimate:
     @cached_property
     def stable(self) -> bool:
         """Whether the spectral radius is below 1."""
-        return stability.is_contraction(self.balanced) or self.radius < 1
+        return stability.radius_below(self.balanced)
 
     def dense_params(self) -> Array:
         """Give all coefficients in statsmodels' layout, one column an equation."""
@@ -149,9 +214,13 @@ class Estimate:
             drive = mean_filled(z) @ self.term_coefs
             y = fill_gaps(self.process, y, drive[d:], stand_ins(y, imputed_from))
         out = self.term_coefs.T @ z[d:].T
-        for lag in range(d):
+        common = None if self.factors is None else self.factors.values(y, z)
+        for lag, matrix in enumerate(self.process.matrices):
             dates = slice(d - 1 - lag, n - 1 - lag)
-            out += self.process.times(lag, y[dates].T)
+            if common is None:
+                out += self.process.times(lag, y[dates].T)
+            else:
+                out += matrix @ y[dates].T + self.left[lag] @ common[dates].T
             if holes is not None:
                 out[holes[dates].T] = np.nan
         return out.T
@@ -169,4 +238,13 @@ class Estimate:
             rows=self.rows[order],
             df_model=self.df_model[order],
             unit_variance=None if self.unit_variance is None else self.unit_variance[entries],
+            factors=None if self.factors is None else self.factors.permute(order),
         )
+
+
+def _regression(
+    y: Array, z: Array, wide: Pattern, factors: Factors | None
+) -> tuple[Array, Array, Pattern]:
+    if factors is not None:
+        z = np.hstack([z, lagged_columns(factors.values(y, z), wide.lags)])
+    return *with_early_dates(y, z, wide), wide

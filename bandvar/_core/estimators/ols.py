@@ -9,19 +9,19 @@ import numpy as np
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import Batch, equal_widths
 from bandvar._core.design.terms import Basis, Lagged, block_size
-from bandvar._core.linalg.triangular import WEAK_PIVOT, cholesky, gathered_grams
+from bandvar._core.linalg.triangular import gathered_grams, normal_equations
 from bandvar._core.types import Array, Mapper, serial
 
 _NARROW = 12  # Up to this many regressors, one Gram matrix an equation beats a shared one.
-_MAX_INFLATION = 1e5  # The trace of the inverse Gram matrix above which QR takes over.
 
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """The coefficients and the diagonal of inv(X'X), one an entry, and each equation's RSS."""
+    """By entry, the coefficient, the diagonal of inv(X'X) and whether it is kept; then each RSS."""
 
     values: Array
     unit_variance: Array
+    kept: Array
     rss: Array
 
 
@@ -31,12 +31,8 @@ def least_squares(
     """
     Fit each equation on the dates where its response and its regressors are present.
 
-    `usable`, p x (n - d), narrows each equation's dates further.
-
-    Raises
-    ------
-    CollinearError
-        If an equation's regressors are linearly dependent.
+    `usable`, p x (n - d), narrows each equation's dates further. A regressor that is a linear
+    combination of those before it in its equation is dropped, as in R's ``lm``, and gets zeros.
     """
     p, d = pattern.p, pattern.lags
     complete = usable is None and not np.isnan(z[d:]).any()
@@ -49,20 +45,31 @@ def least_squares(
         own = np.arange(start, min(start + size, p))
         indptr = pattern.indptr[start : start + size + 1]
         lag, series = pattern.decode(pattern.columns[indptr[0] : indptr[-1]])
-        # A band's columns are consecutive, so marking them is quicker than sorting them.
-        needed = np.concatenate([own, series[lag > 0]])
-        lowest = needed.min()
-        marks = np.zeros(needed.max() - lowest + 1, dtype=bool)
-        marks[needed - lowest] = True
-        names, local = lowest + np.flatnonzero(marks), (np.cumsum(marks) - 1)[needed - lowest]
+        names, local = _renumbered(np.concatenate([own, series[lag > 0]]))
         series[lag > 0] = local[len(own) :]
         dates = None if usable is None else usable[own]
-        block = _Block(local[: len(own)], indptr - indptr[0], lag, series, names, d, dates)
-        columns = y[:, lowest : lowest + len(marks)] if marks.all() else y.T[names].T
-        return columns, z, basis, block
+        block = _Block(local[: len(own)], indptr - indptr[0], lag, series, d, dates)
+        return some_columns(y, names), z, basis, block
 
     parts = zip(*mapper(_fit_block, map(task, starts), len(starts)), strict=True)
     return LeastSquares(*map(np.concatenate, parts))
+
+
+def some_columns(y: Array, names: Array) -> Array:
+    """Give the columns `names`, which ascend; with no copy if they are consecutive."""
+    consecutive = names[-1] - names[0] == len(names) - 1
+    return y[:, names[0] : names[-1] + 1] if consecutive else y.T[names].T
+
+
+def _renumbered(series: Array) -> tuple[Array, Array]:
+    """List the distinct series, and give each one's position in that list."""
+    lowest = series.min()
+    span = series.max() - lowest + 1
+    if span > 4 * len(series):
+        return np.unique(series, return_inverse=True)
+    marks = np.zeros(span, dtype=bool)  # Marking a band's columns is quicker than sorting them.
+    marks[series - lowest] = True
+    return lowest + np.flatnonzero(marks), (np.cumsum(marks) - 1)[series - lowest]
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,6 @@ class _Block:
     indptr: Array
     lag: Array
     series: Array
-    names: Array
     lags: int
     dates: Array | None
 
@@ -81,16 +87,17 @@ class _Block:
 def _fit_block(y: Array, z: Array, basis: Basis | None, block: _Block) -> tuple[Array, ...]:
     values, variance = np.empty((2, len(block.lag)))
     rss, counts = np.empty(len(block.own)), np.diff(block.indptr)
-    hard = np.arange(len(block.own))
-    if basis is not None and not np.isnan(y.sum()):
+    hard, kept = np.arange(len(block.own)), np.ones(len(block.lag), dtype=bool)
+    all_terms = np.count_nonzero(block.lag == 0) == z.shape[1] * len(block.own)
+    if basis is not None and all_terms and not np.isnan(y.sum()):
         hard = _by_cholesky(Lagged.of(y, block.lags, basis), basis, block, values, variance, rss)
     for members, width in equal_widths(counts[hard], len(y)):
         i = hard[members]
         at = block.indptr[i, None] + np.arange(width)
         dates = None if block.dates is None else block.dates[i]
         batch = Batch.gather(y, z, block.lags, block.own[i], block.lag[at], block.series[at], dates)
-        values[at], variance[at], rss[i] = batch.solve(block.names[block.own[i]], block.names)
-    return values, variance, rss
+        values[at], variance[at], kept[at], rss[i] = batch.solve()
+    return values, variance, kept, rss
 
 
 def _by_cholesky(
@@ -100,7 +107,8 @@ def _by_cholesky(
     m, stride, pad = basis.q.shape[1], block.lags + 1, len(lagged.rows) - 1
     counts = np.diff(block.indptr) - m
     width = int(counts.max())
-    shared = lagged.rows @ lagged.rows.T if width > _NARROW else None
+    share = width > _NARROW and len(lagged.rows) ** 2 < 4 * len(counts) * width**2
+    shared = lagged.rows @ lagged.rows.T if share else None
     hard, size = [], max(2**18 // (width + 1) ** 2, 1)
     for a in range(0, len(counts), size):
         part = slice(a, a + size)
@@ -115,42 +123,16 @@ def _by_cholesky(
         else:
             grams = shared.take((index * len(shared))[:, :, None] + index[:, None, :])
         np.einsum("bii->bi", grams)[index == pad] = 1.0
-        lower, weak = cholesky(grams)
-        lower[weak] = np.eye(index.shape[1])
-        inverse = _invert_lower(lower[:, :-1, :-1])
-        slopes = np.einsum("bj,bji->bi", lower[:, -1, :-1], inverse)
+        slopes, inverse, squares, weak = normal_equations(grams)
         inflation = np.einsum("bji,bji->bi", inverse, inverse)
-        weak |= inflation.sum(axis=1) > _MAX_INFLATION
-        weak |= lower[:, -1, -1] ** 2 < WEAK_PIVOT**2 * (1 + (slopes**2).sum(axis=1))
         hard.append(a + np.flatnonzero(weak))
 
         scale, loadings = lagged.scale[index], lagged.loadings[index]
         values[at] = (slopes * scale[:, -1:] / scale[:, :-1])[real]
         variance[at] = (inflation / scale[:, :-1] ** 2)[real]
-        rss[part] = (lower[:, -1, -1] * scale[:, -1]) ** 2
+        rss[part] = squares * scale[:, -1] ** 2
         terms, spread = first + np.arange(m), inverse @ loadings[:, :-1]
         explained = np.einsum("bi,bim->bm", slopes, loadings[:, :-1])
         values[terms] = (loadings[:, -1] - explained) * scale[:, -1:]
         variance[terms] = (basis.to_terms**2).sum(axis=1) + (spread**2).sum(axis=1)
     return np.concatenate(hard)
-
-
-def _invert_lower(lower: Array) -> Array:
-    """Invert a batch of lower triangular matrices, which NumPy has no routine for."""
-    size = lower.shape[1]
-    if len(lower) < 64 and size <= 32:
-        return np.linalg.inv(lower)
-    if size <= _NARROW:  # Forward substitution, with the batch along the fast axis.
-        factor = np.ascontiguousarray(lower.transpose(1, 2, 0))
-        inverse = np.zeros(factor.shape)
-        for i, row in enumerate(factor):
-            inverse[i, :i] = -np.einsum("jb,jkb->kb", row[:i], inverse[:i, :i])
-            inverse[i, i] = 1.0
-            inverse[i, : i + 1] /= row[i]
-        return inverse.transpose(2, 0, 1)
-    half = size // 2
-    inverse = np.zeros(lower.shape)
-    top = inverse[:, :half, :half] = _invert_lower(lower[:, :half, :half])
-    bottom = inverse[:, half:, half:] = _invert_lower(lower[:, half:, half:])
-    inverse[:, half:, :half] = -bottom @ lower[:, half:, :half] @ top
-    return inverse

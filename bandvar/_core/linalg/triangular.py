@@ -12,8 +12,9 @@ from bandvar._core.types import Array
 #: A Gram matrix squares the condition number. With columns of unit length, a Cholesky pivot
 #: below this has lost six digits, and its equation goes through QR.
 WEAK_PIVOT = 1e-3
-#: A QR pivot below this is rounding noise: the column is a combination of earlier ones.
-ZERO_PIVOT = 1e-10
+#: Below this QR pivot a column counts as a combination of earlier ones, as in R's ``lm``.
+ZERO_PIVOT = 1e-7
+_MAX_INFLATION = 1e5  # The trace of the inverse Gram matrix above which QR takes over.
 _CACHE_DOUBLES = 2**16
 
 
@@ -63,6 +64,63 @@ def upper_factor(x: Array) -> Array:
 def nested_rss(last: Array) -> Array:
     """From the response's row of a factor, give the RSS on the first 0, 1, 2, ... regressors."""
     return np.cumsum(last[..., ::-1] ** 2, axis=-1)[..., ::-1]
+
+
+def without_dependent(upper: Array) -> tuple[Array, Array]:
+    """
+    Drop from a square QR factor each regressor that is a combination of those before it.
+
+    Columns have about unit length, and the last is the response. Give the factor of the columns
+    that remain, and a mask of the regressors among them.
+    """
+    kept, j = np.ones(len(upper) - 1, dtype=bool), 0
+    while (zero := np.flatnonzero(np.abs(upper.diagonal()[j:-1]) < ZERO_PIVOT)).size:
+        j += int(zero[0])
+        stays = np.linalg.norm(upper[j:], axis=0) >= ZERO_PIVOT
+        stays[:j] = stays[-1] = True
+        stays[j] = False
+        kept[kept] = stays[:-1]
+        tail = upper_factor(upper[j:, stays][:, j:])
+        upper = upper[: j + len(tail), stays]
+        upper[j:, j:] = tail
+    return upper, kept
+
+
+def invert_lower(lower: Array) -> Array:
+    """Invert a batch of lower triangular matrices, which NumPy has no routine for."""
+    size = lower.shape[1]
+    if len(lower) < 64 and size <= 32:
+        return np.linalg.inv(lower)
+    if size <= 12:  # Forward substitution, with the batch along the fast axis.
+        factor = np.ascontiguousarray(lower.transpose(1, 2, 0))
+        inverse = np.zeros(factor.shape)
+        for i, row in enumerate(factor):
+            inverse[i, :i] = -np.einsum("jb,jkb->kb", row[:i], inverse[:i, :i])
+            inverse[i, i] = 1.0
+            inverse[i, : i + 1] /= row[i]
+        return inverse.transpose(2, 0, 1)
+    half = size // 2
+    inverse = np.zeros(lower.shape)
+    top = inverse[:, :half, :half] = invert_lower(lower[:, :half, :half])
+    bottom = inverse[:, half:, half:] = invert_lower(lower[:, half:, half:])
+    inverse[:, half:, :half] = -bottom @ lower[:, half:, :half] @ top
+    return inverse
+
+
+def normal_equations(grams: Array) -> tuple[Array, Array, Array, Array]:
+    """
+    Solve a batch of regressions from their scaled Gram matrices, whose last row is the response.
+
+    Give the slopes, the inverse of the regressors' lower factor, the RSS, and a mask of the
+    regressions that are too ill conditioned for this and need QR.
+    """
+    lower, weak = cholesky(grams)
+    lower[weak] = np.eye(grams.shape[1])
+    inverse = invert_lower(lower[:, :-1, :-1])
+    slopes, rss = np.einsum("bj,bji->bi", lower[:, -1, :-1], inverse), lower[:, -1, -1] ** 2
+    weak |= np.einsum("bji,bji->b", inverse, inverse) > _MAX_INFLATION
+    weak |= rss < WEAK_PIVOT**2 * (1 + (slopes**2).sum(axis=1))
+    return slopes, inverse, rss, weak
 
 
 def involved(upper: Array, column: int) -> Array:

@@ -1,6 +1,8 @@
-"""The spectral radius of a VAR's companion matrix."""
+"""The spectral radius of a VAR's companion matrix, and a quick test of it against a limit."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
@@ -8,23 +10,49 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
+#: A model may exceed the radius of the series' own first-order autoregressions by this much.
+MARGIN = 0.01
+
 _DENSE_SIZE = 300
+_TINY_SIZE = 40  # Up to this size, the eigenvalues cost less than a few dozen steps.
 _POWER = 24
+_STRIDE, _MOST_STRIDES = 16, 128
+_FADED, _GROWN = np.log(1e-6), np.log(1e3)
 
 
-def is_contraction(process: Process) -> bool:
-    """Tell cheaply whether absolute row sums already prove the process stable."""
-    bound = np.ones(process.p)
-    sizes = Process(
-        tuple(abs(matrix) for matrix in process.matrices),
-        np.abs(process.left),
-        np.abs(process.right),
-    )
-    for _ in range(8):  # Any power of the matrix of absolute values will do.
-        bound = np.sum([sizes.times(lag, bound) for lag in range(process.lags)], axis=0)
-        if bound.max() < 1:
-            return True
-    return False
+def radius_limit(own_radius: float) -> float:
+    """Give the radius below which a model is no more explosive than its series' own AR(1)s."""
+    return max(1.0, own_radius + MARGIN)
+
+
+def radius_below(process: Process, limit: float = 1.0) -> bool:
+    """
+    Tell whether the spectral radius is below `limit`, in time linear in p.
+
+    A standard normal state x is run forward. If an eigenvalue reaches the limit, with unit left
+    eigenvector w, the state's length over ``limit ** t`` never falls below ``abs(w @ x)``. So
+    a fall to 1e-6 settles the question but for one chance in a million. Lasting growth settles
+    it the other way, and `spectral_radius` decides the few cases in between.
+    """
+    if process.p * process.lags > _TINY_SIZE and not _is_diagonal(process):
+        sizes = []
+        for count, size in zip(range(1, _MOST_STRIDES + 1), _log_lengths(process), strict=False):
+            sizes.append(size - count * _STRIDE * np.log(limit))
+            if sizes[-1] < _FADED:
+                return True
+            if not size < np.inf or (count >= 8 and _keeps_growing(sizes)):
+                return False
+    return spectral_radius(process) < limit
+
+
+def own_radii(coefs: Array) -> Array:
+    """Give the spectral radius of each autoregression; `coefs` is indexed (series, lag)."""
+    count, d = coefs.shape
+    if d == 1:
+        return np.abs(coefs[:, 0])
+    companions = np.tile(np.eye(d, k=-1), (count, 1, 1))
+    companions[:, 0] = coefs
+    return np.abs(np.linalg.eigvals(companions)).max(axis=1)
 
 
 def spectral_radius(process: Process) -> float:
@@ -36,16 +64,16 @@ def spectral_radius(process: Process) -> float:
     random vector grows over 4,800 steps, good to about three digits.
     """
     p, d = process.p, process.lags
+    if _is_diagonal(process):
+        return float(own_radii(np.column_stack([a.diagonal() for a in process.matrices])).max())
     if p * d <= _DENSE_SIZE:
         return float(np.abs(np.linalg.eigvals(process.companion())).max())
-
-    def advance(state: Array) -> Array:
-        return process.run(state.reshape(d, p), np.zeros((max(_POWER, d), p)))[-d:].ravel()
+    steps = max(_POWER, d)
 
     def growth(state: Array, rounds: int) -> tuple[float, Array]:
         logs = []
         for _ in range(rounds):
-            state = advance(state / np.linalg.norm(state))
+            state = _advance(process, state / np.linalg.norm(state), steps)
             size = np.linalg.norm(state)
             if not 0 < size < np.inf:
                 return float(size), state
@@ -55,7 +83,9 @@ def spectral_radius(process: Process) -> float:
     rough, start = growth(np.random.default_rng(0).standard_normal(p * d), 4)
     if not 0 < rough < np.inf:
         return rough
-    operator = LinearOperator((p * d, p * d), lambda state: advance(state) / rough, dtype=float)
+    operator = LinearOperator(
+        (p * d, p * d), lambda state: _advance(process, state, steps) / rough, dtype=float
+    )
     try:
         values = eigs(
             operator, 4, v0=start, ncv=20, tol=1e-9, maxiter=40, return_eigenvectors=False
@@ -63,4 +93,39 @@ def spectral_radius(process: Process) -> float:
         power = np.abs(values).max() * rough
     except ArpackError:
         power = growth(start, 200)[0]
-    return float(power ** (1 / max(_POWER, d)))
+    return float(power ** (1 / steps))
+
+
+def _is_diagonal(process: Process) -> bool:
+    """Tell whether each series depends on its own lags alone."""
+    return not len(process.right) and all(
+        a.nnz <= process.p and np.count_nonzero(a.data) == np.count_nonzero(a.diagonal())
+        for a in process.matrices
+    )
+
+
+def _advance(process: Process, state: Array, steps: int) -> Array:
+    """Multiply a state, which holds the last d values, by a power of the companion matrix."""
+    recent = state.reshape(process.lags, process.p)
+    for _ in range(steps):
+        new = process.step(recent)[None]
+        recent = new if len(recent) == 1 else np.concatenate([recent[1:], new])
+    return recent.ravel()
+
+
+def _log_lengths(process: Process) -> Iterator[float]:
+    """Yield the log length of a standard normal state after each stride."""
+    state, total = np.random.default_rng(0).standard_normal(process.p * process.lags), 0.0
+    while True:
+        with np.errstate(all="ignore"):
+            state = _advance(process, state, _STRIDE)
+            length = np.linalg.norm(state)
+            total += np.log(length)
+            state /= length
+        yield total
+
+
+def _keeps_growing(sizes: list[float]) -> bool:
+    """Tell growth at a steady rate from the passing growth of a stable process, which slows."""
+    half, late = sizes[len(sizes) // 2 - 1], sizes[3 * len(sizes) // 4 - 1]
+    return sizes[-1] - half > _GROWN and sizes[-1] - late > 0.9 * (late - half)

@@ -40,7 +40,7 @@ def fit_band(
             )
             pattern = pattern.keep(keep)
     with naming_collinear(sample):
-        estimate = Estimate.by_least_squares(y, z, pattern, rows, run)
+        estimate = Estimate.by_least_squares(y, z, pattern, mapper=run)
     concerns += _exact_fits(sample, np.sqrt(estimate.variance))
     i = int(np.argmax(pattern.counts / rows))
     if 4 * pattern.counts[i] > rows[i]:
