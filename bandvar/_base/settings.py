@@ -19,12 +19,19 @@ class Options:
     max_dense_bytes : float
         The largest dense array, such as ``coefs`` or ``sigma_u``, that is built on request.
         The default is 1e9, a p x p matrix of about 11,000 series.
+    max_work : float
+        The most values that a simulation may draw, in blocks that it does not keep. The default
+        is 1e10, which takes some minutes.
+    max_steps : int
+        The longest forecast or simulated path. The default is 1,000,000 dates.
     progress : bool
         Whether work that lasts more than a few seconds shows a progress bar.
     """
 
     max_dense_bytes: float = 1e9
     progress: bool = True
+    max_work: float = 1e10
+    max_steps: int = 1_000_000
 
     @contextmanager
     def using(self, **values: Any) -> Iterator[None]:
@@ -63,3 +70,23 @@ def check_dense(what: str, shape: tuple[int, ...], instead: str) -> None:
             f"{_size(need)}, above the limit of {_size(options.max_dense_bytes)}. Use {instead}, "
             "or raise bandvar.options.max_dense_bytes."
         )
+
+
+def check_work(what: str, shape: tuple[int, ...], instead: str) -> None:
+    """Refuse to pass through more values than the limit, and name what to use `instead`."""
+    if (need := math.prod(int(size) for size in shape)) > options.max_work:
+        raise ValueError(
+            f"{what} would work through {' x '.join(f'{size:,}' for size in shape)} = {need:.1e} "
+            f"values, above the limit of {options.max_work:.1e}. Use {instead}, or raise "
+            "bandvar.options.max_work."
+        )
+
+
+def check_steps(steps: int, p: int, argument: str = "steps") -> None:
+    """Refuse a recursion over more dates than the limits allow."""
+    if steps > options.max_steps:
+        raise ValueError(
+            f"{argument} asks for {steps:,} steps, above the limit of {options.max_steps:,}. Use "
+            "fewer, or raise bandvar.options.max_steps."
+        )
+    check_dense(f"A path of {steps:,} steps", (steps, p), "fewer steps")

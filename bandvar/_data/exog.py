@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -128,6 +129,10 @@ def aligned_rows(
                 "for each date, or give both an index of dates, by which they are aligned."
             )
         rows = source
+        if (source < 0).any():  # A row with no series still has its exog.
+            with suppress(ValueError):  # Empty rows may have any labels.
+                found = rows_by_date(labels, calendar, dates, "exog")
+                rows = source if found is None else np.where(source < 0, found, source)
     absent = (rows < 0) & (source >= 0)
     mostly = absent.mean() > 0.5
     if mostly or (absent[1:].any() and not gaps_allowed):  # The first date is only ever a lag.

@@ -39,14 +39,29 @@ def locate(names: pd.Index, key: Any, argument: str) -> Array:
         if not places and isinstance(item, numbers.Integral) and not _numbered(names):
             places = [int(item) % len(names)] if -len(names) <= int(item) < len(names) else []
         if not places:
-            raise ValueError(
-                f"{argument}: there is no series {item!r}. The series are {listing(names)}."
-                + hint(item, names[:5000])
-            )
+            raise _no_series(names, item, argument)
         found += places
     if not found:
         raise ValueError(f"{argument} is empty. Name at least one series.")
     return np.array(list(dict.fromkeys(found)))
+
+
+def positions(names: pd.Index, labels: pd.Index, argument: str) -> Array:
+    """Give the position of each of `labels`, which must be the names of different series."""
+    flat = pd.Index(list(labels), tupleize_cols=False)
+    if not flat.is_unique:
+        raise ValueError(f"{argument} names {listing(flat[flat.duplicated()])} more than once.")
+    found = names.to_flat_index().get_indexer(flat)
+    if (found < 0).any():
+        raise _no_series(names, flat[found < 0].tolist()[0], argument)
+    return found
+
+
+def _no_series(names: pd.Index, label: Any, argument: str) -> ValueError:
+    return ValueError(
+        f"{argument}: there is no series {label!r}. The series are {listing(names)}."
+        + hint(label, names[:5000])
+    )
 
 
 def pick_columns(frame: pd.DataFrame, names: pd.Index, argument: str) -> pd.DataFrame:

@@ -14,10 +14,20 @@ from bandvar._data.cells import as_rows, is_labelled, read_numbers
 from bandvar._data.checks.date_columns import check_unused_dates
 from bandvar._data.dates.calendar import Calendar
 from bandvar._data.dates.convert import is_plain
-from bandvar._data.exog import align, exog_frame, exog_rows, future_rows, rows_for
+from bandvar._data.exog import (
+    align,
+    exog_frame,
+    exog_rows,
+    future_rows,
+    rows_by_date,
+    rows_for,
+    take_rows,
+)
 from bandvar._data.formula import new_rows
+from bandvar._data.frames.advice import advice_for
+from bandvar._data.frames.convert import to_pandas
 from bandvar._data.labels import date_text, pick_columns
-from bandvar._data.sample import Sample, on_calendar
+from bandvar._data.sample import Sample, is_lagged, on_calendar
 
 
 def read_like(
@@ -29,25 +39,39 @@ def read_like(
     The time trend keeps the fitted clock if the labels lie on the fitted calendar. Otherwise it
     starts again at 1, or, for the `history` of a forecast, ends where the fitted sample ends.
     """
+    recipe, fitted = fitted.recipe, fitted.given
     labelled, calendar = is_labelled(endog), fitted.calendar
     frame = _frame(fitted, endog, argument)
-    if history:
-        fitted = replace(fitted, exog=None, exog_names=[], missing="drop")
-    sample = _read(fitted, frame, exog, argument, calendar if labelled else None, follows=False)
+    like = replace(fitted, exog=None, exog_names=[], missing="drop") if history else fitted
+    exog = to_pandas(exog, rows="exog", like=frame.index)
+    with advice_for(endog):
+        sample = _read(like, frame, exog, argument, calendar if labelled else None, follows=False)
     first = None
     if labelled and sample.calendar.step is not None:
         labels = calendar.conform(sample.index)
         first = None if labels is None else calendar.position(labels[0])
     elif labelled and calendar.step is None:
         first = _first_row(calendar.index, sample.index)
-    if first is None:
-        first = len(fitted.y) - len(sample.y) if history else 1 - fitted.first_time
-    return replace(sample, labelled=labelled, first_time=fitted.first_time + first)
+    if len(sample.y) <= recipe.order:
+        raise ValueError(f"{argument} has {len(sample.y)} rows, too few for diff={recipe.order}.")
+    if first is None and history:
+        first = len(fitted.y) - len(sample.y)
+        if recipe.terms and first >= 0:
+            sample = replace(sample, calendar=replace(calendar, index=calendar.index[first:]))
+    elif first is None:  # These are other dates, with outliers of their own.
+        first = 1 - fitted.first_time
+        recipe = replace(recipe, outliers=(), screened=recipe.screened and 0)
+    if history:
+        exog = fitted.exog_at(first, len(sample.y))
+        sample = replace(sample, exog=exog, exog_names=fitted.exog_names)
+    return replace(sample, labelled=labelled, first_time=fitted.first_time + first).prepared(recipe)
 
 
 def extended(fitted: Sample, endog: Any, exog: Any) -> Sample:
     """Add later dates to a sample. Rows without dates follow on directly."""
+    recipe, fitted = fitted.recipe, fitted.given
     frame, calendar, old = _frame(fitted, endog, "endog"), fitted.calendar, fitted.index
+    exog = to_pandas(exog, rows="exog", like=frame.index)
     numbered = calendar.step is not None and old.dtype.kind == "i" and old[0] < len(old)
     undated = is_plain(frame.index) and not (numbered and len(frame) > 1)
     if undated or not is_labelled(endog) or (numbered and not fitted.labelled):
@@ -55,28 +79,78 @@ def extended(fitted: Sample, endog: Any, exog: Any) -> Sample:
             exog = exog.reset_index(drop=True)
         frame = frame.set_axis(calendar.future(len(frame)))
         old = old if calendar.step is not None else pd.RangeIndex(len(old))
-    new = _read(fitted, frame, exog, "endog", calendar, follows=True)
+    with advice_for(endog):
+        new = _read(fitted, frame, exog, "endog", calendar, follows=True)
     index = old.append(_later_labels(calendar, old, new))
     columns = None
     if fitted.exog is not None and new.exog is not None:
         columns = pd.DataFrame(np.vstack([fitted.exog, new.exog]), index, fitted.exog_names)
     values = np.asfortranarray(np.vstack([fitted.y, new.y]))
-    joined = on_calendar(values, index, fitted.names, columns, fitted.missing, like=calendar)
+    joined = on_calendar(
+        values,
+        index,
+        fitted.names,
+        columns,
+        fitted.missing,
+        like=calendar,
+        lagged=is_lagged(new.formula),
+    )
     if calendar.step is not None and joined.calendar.step != calendar.step:
         raise _not_a_continuation(calendar, new)
+    if joined.exog is not None and new.formula is None:  # Rows with no series still have exog.
+        given = exog_rows(exog, "exog", len(fitted.exog_names), fitted.exog_names)
+        by_row = is_plain(given.index) and len(given) == len(frame)
+        joined = filled_from(joined, given.set_axis(frame.index) if by_row else given, "exog")
     return replace(
         joined, labelled=fitted.labelled, formula=new.formula, first_time=fitted.first_time
-    )
+    ).prepared(recipe)
+
+
+def filled_from(sample: Sample, exog: pd.DataFrame, argument: str) -> Sample:
+    """Take the exogenous values that a sample lacks from the rows of a frame with those dates."""
+    given = sample.given
+    if given.exog is None or not np.isnan(given.exog).any() or is_plain(exog.index):
+        return sample
+    rows = rows_by_date(exog.index, given.calendar, given.index, argument)
+    if rows is None:
+        return sample
+    values = take_rows(exog_frame(exog, argument, given.exog_names).to_numpy(), rows)
+    values = np.where(np.isnan(given.exog), values, given.exog)
+    return replace(sample, source=replace(given, exog=values)).prepared(sample.recipe)
 
 
 def with_exog(fitted: Sample, exog: Any) -> Sample:
     """Put other exogenous values on a sample's dates."""
+    recipe, fitted = fitted.recipe, fitted.given
     _check_exog_given(fitted, exog)
+    exog = to_pandas(exog, rows="exog", like=fitted.index)
     if fitted.formula is not None:
         exog = new_rows.read(fitted, fitted.frame(), exog, "exog", fitted.calendar)[1]
     columns, rows = exog_frame(exog, "exog", fitted.exog_names), np.arange(len(fitted.y))
     values = align(columns, fitted.index, fitted.calendar, rows, fitted.missing == "drop")
-    return replace(fitted, exog=values)
+    return replace(fitted, exog=values).prepared(recipe)
+
+
+def future_terms(
+    fitted: Sample, history: Sample, trend: str, exog: Any, steps: int, argument: str
+) -> tuple[Array, pd.Index]:
+    """Give the terms and the dates of the `steps` rows after `history`."""
+    exog = to_pandas(exog, rows="exog", like=fitted.index)
+    values, dates = future_exog(fitted.given, history.given, exog, steps, argument)
+    if history.recipe.exog_lags and history.formula is None and isinstance(exog, pd.DataFrame):
+        history = filled_from(history, exog, argument)
+    n, q = len(history.given.y), history.recipe.exog_lags
+    past = history.exog_at(n - q, q)
+    older = fitted.exog_at(history.first_time - fitted.first_time + n - q, q)
+    past = None if past is None or older is None else np.where(np.isnan(past), older, past)
+    terms = history.terms_at(trend, n, dates, values, past)
+    if np.isnan(terms).any():
+        t, j = np.argwhere(np.isnan(terms))[0]
+        raise ValueError(
+            f"The term {history.exog_names[j - terms.shape[1]]!r} at {date_text(dates[t])} looks "
+            f"back to a date whose exog is unknown. Give the history and {argument} that date's row."
+        )
+    return terms, dates
 
 
 def future_exog(
@@ -155,7 +229,9 @@ def _read(
     frame = pick_columns(frame, names, argument)
     values = read_numbers(frame, names, "series")
     columns = None if exog is None else exog_frame(exog, "exog", fitted.exog_names)
-    sample = on_calendar(values, frame.index, names, columns, fitted.missing, like=like)
+    sample = on_calendar(
+        values, frame.index, names, columns, fitted.missing, like=like, lagged=is_lagged(formula)
+    )
     return replace(sample, formula=formula)
 
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bandvar._base.checks import one_of
-from bandvar._core.design.terms import make_terms
+from bandvar._core.design.terms import TRENDS, make_terms
+from bandvar._core.forecast.transform import Transform
+from bandvar._core.screening import Screening
 from bandvar._core.types import Array
 from bandvar._data.cells import as_frame, cell_error, check_finite, is_labelled, read_cells
 from bandvar._data.checks.layout import check_layout
@@ -18,6 +20,8 @@ from bandvar._data.dates.calendar import Calendar
 from bandvar._data.dates.regularize import read_calendar
 from bandvar._data.exog import align, exog_frame, take_rows
 from bandvar._data.formula.design import Formula
+from bandvar._data.frames.convert import to_pandas
+from bandvar._data.preparation.recipe import PLAIN, Recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,10 @@ class Sample:
     The series and the exogenous columns on one calendar, with NaN in the gaps.
 
     `labelled` says whether the user gave a pandas object, and so gets frames back.
-    `first_time` is the value of the time trend on the first date.
+    `first_time` is the value of the time trend on the model's first date.
+
+    Under a `recipe`, `y` is on the model's scale, with NaN for outliers; `exog` holds every term
+    beside the trend; and `source` holds the data as they were given.
     """
 
     y: Array
@@ -38,6 +45,8 @@ class Sample:
     missing: str
     formula: Formula | None = None
     first_time: int = 1
+    recipe: Recipe = PLAIN
+    source: Sample | None = None
 
     def __post_init__(self) -> None:
         for values in (self.y, self.exog):
@@ -67,13 +76,108 @@ class Sample:
             return None
         return pd.DataFrame(self.exog, self.index, self.exog_names, copy=True)
 
+    @property
+    def given(self) -> Sample:
+        """The data as they were given."""
+        return self.source or self
+
+    @property
+    def transform(self) -> Transform:
+        """The way between `given` and the model's scale."""
+        return self.recipe.transform or Transform.identity(len(self.names))
+
+    @property
+    def outlier_rows(self) -> Array:
+        """The rows of `y` that are left out as outliers."""
+        rows = np.array(self.recipe.outliers, dtype=int) - self.first_time
+        return rows[(rows >= 0) & (rows < len(self.y))]
+
+    def seasonal_columns(self, trend: str) -> Array:
+        """Give the positions in `terms` of the seasonal dummies and the Fourier terms."""
+        return len(TRENDS[trend]) + np.flatnonzero(self.recipe.seasonal)
+
+    def exog_lag_columns(self, trend: str) -> dict[str, Array]:
+        """Give the positions in `terms` of each exogenous series' lags, from lag 0."""
+        names, first = self.given.exog_names, len(TRENDS[trend]) + len(self.recipe.seasonal)
+        lags = len(names) * np.arange(self.recipe.exog_lags + 1)
+        return {name: first + j + lags for j, name in enumerate(names)}
+
+    def exog_at(self, first: int, count: int) -> Array | None:
+        """Give the exogenous series from row `first` of `given`, with NaN outside the data."""
+        exog, rows = self.given.exog, np.arange(first, first + count)
+        return (
+            None
+            if exog is None
+            else take_rows(exog, np.where((rows >= 0) & (rows < len(exog)), rows, -1))
+        )
+
+    def terms_at(
+        self, trend: str, first: int, dates: pd.Index, exog: Array | None, past: Array | None = None
+    ) -> Array:
+        """
+        Give the terms from row `first` of `given`, in the sample or after it, on these `dates`.
+
+        `exog` holds the exogenous series on those dates. Their lags reach back into `past`, by
+        default the sample's rows.
+        """
+        recipe, time = self.recipe, self.first_time + first - self.recipe.order
+        past = self.exog_at(first - recipe.exog_lags, recipe.exog_lags) if past is None else past
+        exog = None if exog is None or past is None else np.vstack([past, exog])
+        return make_terms(trend, time, len(dates), recipe.columns(time, dates, exog))
+
+    def prepared(self, recipe: Recipe) -> Sample:
+        """Apply a recipe to the data as they were given."""
+        given, first = self.given, recipe.order
+        late = given.missing != "drop" and given.exog is not None and np.isnan(given.exog[1:]).any()
+        if not late and vars(recipe) == vars(PLAIN):
+            return given
+        y = recipe.levels(given.y, given.index, given.names)
+        y = y if recipe.transform is None else recipe.transform.difference(y)
+        calendar = replace(given.calendar, index=given.index[first:])
+        exog = given.exog_at(first - recipe.exog_lags, len(y) + recipe.exog_lags)
+        exog = recipe.columns(given.first_time, calendar.index, exog)
+        if recipe.screened is not None and len(y):
+            z = make_terms("n", 1, len(y), exog)
+            found = (given.first_time + Screening.of(y, z).outliers()).tolist()
+            recipe = replace(
+                recipe,
+                outliers=(*recipe.outliers, *(time for time in found if time > recipe.screened)),
+                screened=max(recipe.screened, given.first_time + len(y) - 1),
+            )
+        wild = np.isin(given.first_time + np.arange(len(y)), recipe.outliers)
+        gaps = wild.any() or (exog is not None and np.isnan(exog[1:]).any())
+        return replace(
+            given,
+            y=np.asfortranarray(np.where(wild[:, None], np.nan, y) if wild.any() else y),
+            exog=exog,
+            exog_names=recipe.names(given.exog_names),
+            calendar=calendar,
+            missing="drop" if gaps else given.missing,
+            recipe=recipe,
+            source=given,
+        )
+
+    def for_trend(self, trend: str) -> Sample:
+        """Give the sample whose deterministic terms go with `trend`."""
+        recipe = self.recipe.beside(trend, self.index)
+        return self if recipe is self.recipe else self.prepared(recipe)
+
     def take(self, order: Array) -> Sample:
         """Put the series in a new order."""
-        return replace(self, y=np.asfortranarray(self.y[:, order]), names=self.names[order])
+        transform = self.recipe.transform and self.recipe.transform.take(order)
+        return replace(
+            self,
+            y=np.asfortranarray(self.y[:, order]),
+            names=self.names[order],
+            recipe=replace(self.recipe, transform=transform),
+            source=self.source and self.source.take(order),
+        )
 
 
-def read_sample(endog: Any, exog: Any, dates: Any, freq: Any, missing: str) -> Sample:
-    """Check the data of a new model."""
+def read_sample(
+    endog: Any, exog: Any, dates: Any, freq: Any, missing: str, lagged: bool = False
+) -> Sample:
+    """Check the data of a new model; `lagged` is as in `on_calendar`."""
     missing = one_of(missing, "missing", ("none", "drop", "raise"))
     frame, labelled = as_frame(endog, "endog"), is_labelled(endog)
     names = frame.columns.copy(deep=True)
@@ -88,9 +192,17 @@ def read_sample(endog: Any, exog: Any, dates: Any, freq: Any, missing: str) -> S
     if bad is not None:
         raise cell_error(frame, bad, names, "series")
     values, names = without_empty_edges(values, names)
-    exog = None if exog is None else exog_frame(exog, "exog", None)
-    sample = on_calendar(values, frame.index, names, exog, missing, freq=freq, fitting=True)
+    if exog is not None:
+        exog = exog_frame(to_pandas(exog, rows="exog", like=frame.index), "exog", None)
+    sample = on_calendar(
+        values, frame.index, names, exog, missing, freq=freq, fitting=True, lagged=lagged
+    )
     return replace(sample, labelled=labelled)
+
+
+def is_lagged(formula: Formula | None) -> bool:
+    """Tell whether any missing value in a formula's terms comes from a lag, not from its data."""
+    return formula is not None and bool(formula.recent[formula.exog_columns].notna().all(axis=None))
 
 
 def with_dates(frame: pd.DataFrame, dates: Any) -> pd.DataFrame:
@@ -116,11 +228,13 @@ def on_calendar(
     freq: Any = None,
     like: Calendar | None = None,
     fitting: bool = False,
+    lagged: bool = False,
 ) -> Sample:
     """
     Sort the rows, insert absent dates, align `exog`, and refuse gaps unless they are wanted.
 
-    Data for `fitting` must also have no empty, constant or repeated series.
+    Data for `fitting` must also have no empty, constant or repeated series. If `exog` may hold
+    `lagged` terms, as a formula's does, missing values at its start are no gap.
     """
     holes = check_finite(values, labels, names, "series")
     empty = np.asarray(np.isnan(values).all(axis=1)) if holes else np.zeros(len(values), bool)
@@ -137,5 +251,7 @@ def on_calendar(
         return Sample(values, None, names, [], calendar, True, missing)
     columns = align(exog, labels, calendar, source, missing == "drop")
     if missing != "drop":  # The first date is only ever a lag, so needs no exog.
-        refuse_gaps(columns[1:], calendar.index[1:], exog.columns, "exog column")
+        started = np.maximum.accumulate(~np.isnan(columns), axis=0)
+        checked = np.where(started | ~started[-1], columns, 0.0) if lagged else columns
+        refuse_gaps(checked[1:], calendar.index[1:], exog.columns, "exog column")
     return Sample(values, columns, names, list(exog.columns), calendar, True, missing)

@@ -16,7 +16,10 @@ from bandvar._core.design.terms import TRENDS
 from bandvar._core.types import Array
 from bandvar._data.cells import as_frame, is_labelled
 from bandvar._data.formula.design import Formula
-from bandvar._data.sample import Sample, read_sample, with_dates
+from bandvar._data.frames.advice import advice_for
+from bandvar._data.frames.long import wide_frame
+from bandvar._data.preparation.arguments import with_options
+from bandvar._data.sample import Sample, is_lagged, read_sample, with_dates
 
 Model = TypeVar("Model", bound="ModelBase")
 
@@ -34,8 +37,56 @@ class ModelBase(VAR):
         dates: Any = None,
         freq: Any = None,
         missing: str = "none",
+        *,
+        transform: Any = None,
+        diff: Any = 0,
+        seasonal: bool = False,
+        period: int | None = None,
+        deterministic: Any = None,
+        exog_lags: int = 0,
+        outliers: Any = None,
     ) -> None:
-        self._sample = read_sample(endog, exog, dates, freq, missing)
+        with advice_for(endog):
+            given = read_sample(endog, exog, dates, freq, missing)
+        self._sample = with_options(
+            given,
+            transform=transform,
+            diff=diff,
+            seasonal=seasonal,
+            period=period,
+            deterministic=deterministic,
+            exog_lags=exog_lags,
+            outliers=outliers,
+        )
+
+    @classmethod
+    def from_long(
+        cls: type[Model], data: Any, *, time: Any, series: Any, value: Any, **options: Any
+    ) -> Model:
+        """
+        Make a model from a long table, which has one row for each date and series.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The table, from pandas, polars or Arrow.
+        time : label or list of labels
+            The column of dates, or several such as year and quarter.
+        series : label or list of labels
+            The column that names the series, or several. The series keep the order in which they
+            first appear, unless the column is numeric or categorical.
+        value : label
+            The column of values.
+        **options
+            Further arguments of the constructor, such as ``missing`` or ``transform``.
+
+        Returns
+        -------
+        BandedVAR
+            The model of the wide frame, which `to_frame` shows.
+        """
+        with advice_for(data):
+            return cls(wide_frame(data, time, series, value), **options)
 
     @classmethod
     def from_formula(
@@ -48,6 +99,7 @@ class ModelBase(VAR):
         freq: Any = None,
         missing: str = "none",
         eval_env: Any = 0,
+        **options: Any,
     ) -> Model:
         """
         Make a model from a patsy formula, such as ``"A + B + C ~ oil + C(quarter)"``.
@@ -61,10 +113,21 @@ class ModelBase(VAR):
             The columns that the formula names.
         subset : array_like, optional
             The rows to use, as for ``data.loc``.
-        dates, freq, missing
+        dates : array_like, optional
+            As for the constructor.
+        freq : str or DateOffset, optional
+            As for the constructor.
+        missing : {"none", "drop", "raise"}
             As for the constructor.
         eval_env : int or patsy.EvalEnvironment
             Where the formula's other names are looked up; 0 is the caller's scope.
+        **options
+            The constructor's keyword arguments, such as ``transform`` or ``seasonal``.
+
+        Returns
+        -------
+        BandedVAR
+            Its forecasts take the future values of the formula's raw columns.
         """
         if not isinstance(formula, str):
             raise TypeError(f"formula must be text, such as 'A + B ~ oil'; got {formula!r}.")
@@ -72,30 +135,33 @@ class ModelBase(VAR):
             raise TypeError(
                 f"data must be a DataFrame with the formula's columns; got {type(data).__name__}."
             )
-        data = as_frame(data, "data")
+        original, data = data, as_frame(data, "data")
         if dates is not None:
             data = with_dates(data, dates)
         if subset is not None:
             data = data.loc[subset]
         env = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        parsed, rows = Formula.read(formula, data, env, freq)
-        sample = read_sample(parsed.endog(rows), parsed.exog(rows), None, freq, missing)
-        return model_of(cls, replace(sample, formula=parsed))
+        with advice_for(original):
+            parsed, rows = Formula.read(formula, data, env, freq)
+            given = read_sample(
+                parsed.endog(rows), parsed.exog(rows), None, freq, missing, is_lagged(parsed)
+            )
+        return model_of(cls, with_options(replace(given, formula=parsed), **options))
 
     @property
     def endog(self) -> Array:
         """The series, oldest first and with NaN in the gaps, as a read-only array."""
-        return self._sample.y
+        return self._sample.given.y
 
     @property
     def y(self) -> Array:
         """Another name for `endog`."""
-        return self._sample.y
+        return self._sample.given.y
 
     @property
     def exog(self) -> Array | None:
         """The exogenous columns on the dates of `endog`, as a read-only array."""
-        return self._sample.exog
+        return self._sample.given.exog
 
     @property
     def endog_names(self) -> list[Any]:
@@ -105,7 +171,7 @@ class ModelBase(VAR):
     @property
     def exog_names(self) -> list[str] | None:
         """The labels of the exogenous columns; None if there are none."""
-        return list(self._sample.exog_names) or None
+        return list(self._sample.given.exog_names) or None
 
     @property
     def neqs(self) -> int:
@@ -115,7 +181,7 @@ class ModelBase(VAR):
     @property
     def n_totobs(self) -> int:
         """The number of dates n, those in gaps included."""
-        return len(self._sample.y)
+        return len(self._sample.given.y)
 
     @property
     def k_constant(self) -> int:
@@ -127,21 +193,42 @@ class ModelBase(VAR):
     def data(self) -> Any:
         """Statsmodels' container of the data, with ``orig_endog``, ``ynames`` and ``dates``."""
         data = handle_data(self.to_frame(), self.exog_frame(), "none", hasconst=False)
-        calendar = self._sample.calendar
+        calendar = self._sample.given.calendar
         data.dates = calendar.index if calendar.dated else None
         data.freq = getattr(data.dates, "freqstr", None)
         return data
 
     def to_frame(self) -> pd.DataFrame:
-        """Copy the series as the model reads them: floats, oldest first, with NaN in gaps."""
-        return self._sample.frame()
+        """
+        Copy the series as the model read them.
+
+        Returns
+        -------
+        DataFrame
+            Floats in the data's units, oldest first, with NaN in the gaps.
+        """
+        return self._sample.given.frame()
 
     def exog_frame(self) -> pd.DataFrame | None:
-        """Copy the exogenous columns, on the dates of `to_frame`; None if there are none."""
-        return self._sample.exog_frame()
+        """
+        Copy the exogenous columns.
+
+        Returns
+        -------
+        DataFrame or None
+            On the dates of `to_frame`; None if there are none.
+        """
+        return self._sample.given.exog_frame()
 
     def loglike(self, params: Any) -> NoReturn:
-        """Refuse: the model is fitted equation by equation, and not through a likelihood."""
+        """
+        Refuse: the model is fitted equation by equation, and not through a likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            Not used.
+        """
         raise NotImplementedError(
             "BandedVAR is fitted by least squares, one equation at a time, and has no likelihood "
             "to maximise or differentiate. Use fit().llf and fit().cov_params()."
@@ -150,7 +237,11 @@ class ModelBase(VAR):
     score = hessian = information = loglike
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self.neqs:,} series on {self.n_totobs:,} dates>"
+        return f"<{type(self).__name__} of {self.neqs:,} series and {self.n_totobs:,} observations>"
+
+    def _sample_for(self, trend: Any) -> tuple[Sample, str]:
+        trend = self._trend(trend)
+        return self._sample.for_trend(trend), trend
 
     def _trend(self, trend: Any) -> str:
         """Check the trend, and let a formula without an intercept remove the default constant."""

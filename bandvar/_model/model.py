@@ -20,6 +20,7 @@ from scipy import sparse
 from bandvar._base.checks import one_of, whole
 from bandvar._base.warn import warn_of
 from bandvar._core.estimators.estimate import Estimate
+from bandvar._data.sample import Sample
 from bandvar._estimators import PENALISED
 from bandvar._estimators.base import Fit
 from bandvar._estimators.least_squares.estimator import LeastSquares
@@ -126,9 +127,9 @@ class BandedVAR(ModelBase):
         if method in tuple(PENALISED):
             raise ValueError(f'fit() does "ols" only. Use fit_regularized(method="{method}").')
         one_of(method, "method", (LeastSquares.name,))
-        trend = self._trend(trend)
+        sample, trend = self._sample_for(trend)
         fit = LeastSquares.fit(
-            self._sample,
+            sample,
             trend,
             maxlags=maxlags,
             ic=ic,
@@ -142,7 +143,7 @@ class BandedVAR(ModelBase):
             factors=factors,
             n_jobs=n_jobs,
         )
-        results = self._results(fit, trend)
+        results = self._results(fit, sample, trend)
         if verbose and results.selection is not None:
             print(results.selection.summary())
         return results
@@ -183,13 +184,13 @@ class BandedVAR(ModelBase):
         BandedVARResults
             Without classical standard errors or tests, which do not hold after shrinkage.
         """
-        sample, trend = self._sample, self._trend(trend)
+        sample, trend = self._sample_for(trend)
         estimator = PENALISED[one_of(method, "method", PENALISED)]
         lags = default_lags(sample) if maxlags is None else whole(maxlags, "maxlags", 1)
         fit = estimator.fit(
             sample, trend, lags, distances=distances, penalties=penalties, n_jobs=n_jobs
         )
-        return self._results(fit, trend)
+        return self._results(fit, sample, trend)
 
     def select_order(
         self,
@@ -214,8 +215,7 @@ class BandedVAR(ModelBase):
             Every rule's choice and each equation's choice, with ``summary()`` and ``plot()``.
         """
         selection, concerns = LeastSquares.select(
-            self._sample,
-            self._trend(trend),
+            *self._sample_for(trend),
             maxlags=maxlags,
             lags=lags,
             max_bandwidth=max_bandwidth,
@@ -241,7 +241,7 @@ class BandedVAR(ModelBase):
         start, end : int, str or date, optional
             The first and the last date; by default all that follow the first `lags`.
         """
-        sample, p, lags, trend = self._sample, self.neqs, whole(lags, "lags", 1), self._trend(trend)
+        (sample, trend), p, lags = self._sample_for(trend), self.neqs, whole(lags, "lags", 1)
         order = np.arange(p)
         if isinstance(params, pd.DataFrame) and set(params.columns) == set(sample.names):
             order = params.columns.get_indexer(sample.names)
@@ -254,13 +254,14 @@ class BandedVAR(ModelBase):
         matrices = [sparse.csr_array(block.T) for block in params[m:].reshape(lags, p, p)]
         estimate = Estimate.from_matrices(matrices, params[:m], None, *np.ones((3, p)))
         full_band = LeastSquares(np.full(p, p - 1), np.full(p, lags))
-        res = self._results(Fit(full_band, estimate.permute(order)), trend)
-        return np.asarray(res.predict(start, end))[lags if start is None else 0 :]
+        res = self._results(Fit(full_band, estimate.permute(order)), sample, trend)
+        return np.asarray(res.predict(start, end))[
+            lags + sample.recipe.order if start is None else 0 :
+        ]
 
-    def _results(self, fit: Fit, trend: str) -> BandedVARResults:
-        warn_of(fit.concerns)
+    def _results(self, fit: Fit, sample: Sample, trend: str) -> BandedVARResults:
         spec = Spec(fit.estimator, trend, np.arange(self.neqs))
-        results = BandedVARResults(fit.estimate, spec, self._sample)
+        results = BandedVARResults(fit.estimate, spec, sample, concerns=fit.concerns)
         results.model = self
         return results
 

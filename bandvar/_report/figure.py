@@ -52,6 +52,11 @@ def spread(count: int, most: int = MAX_PANELS) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
+def subset_title(what: str, shown: int, total: int) -> str:
+    """Say in a title that a plot shows only some of the series."""
+    return what if shown == total else f"{what}: {shown} of {total:,} series"
+
+
 def whole_ticks(axis: Any) -> None:
     """Put an axis's ticks on whole numbers."""
     from matplotlib.ticker import MaxNLocator

@@ -24,28 +24,41 @@ def lines(frame: pd.DataFrame, title: str) -> Figure:
     return fig
 
 
-def fan(past: pd.DataFrame, mean: pd.DataFrame, widths: dict[float, Array], title: str) -> Figure:
-    """Draw history and forecasts; `widths` maps each coverage to its intervals' half widths."""
-    fig, axes = panels(mean.shape[1])
-    index, n = past.index.append(mean.index), len(past)
+def fan(
+    past: pd.DataFrame,
+    point: pd.DataFrame,
+    bands: dict[float, list[Array]],
+    title: str,
+    *,
+    baseline: Array | None = None,
+    fixed: Array | None = None,
+    figsize: tuple[float, float] | None = None,
+) -> Figure:
+    """Draw history and forecasts; `bands` maps each coverage to its intervals' two ends."""
+    fig, axes = panels(point.shape[1], figsize=figsize)
+    index, n = past.index.append(point.index), len(past)
     for j, ax in enumerate(axes):
         x, seen = time_axis(ax, index), past.iloc[:, j].to_numpy()
-        path = np.r_[seen[-1], mean.iloc[:, j]]
-        handles: list[Any] = [
-            *ax.plot(x[:n], seen, color="0.2", linewidth=1),
-            *ax.plot(
-                x[n - 1 :], path, color="C0", linewidth=1.6, marker="." if len(mean) < 3 else ""
-            ),
-        ]
-        for rank, width in enumerate(widths.values()):
-            half, shade = np.r_[0, width[:, j]], 0.3 - 0.07 * rank
-            handles.append(
-                ax.fill_between(
-                    x[n - 1 :], path - half, path + half, color="C0", alpha=shade, linewidth=0
-                )
+        ahead, last = x[n - 1 :], seen[-1]
+        marker = "." if len(point) < 3 else ""
+        drawn: dict[str, Any] = {
+            "Observed": ax.plot(x[:n], seen, color="0.2", linewidth=1)[0],
+            "Forecast" if baseline is None else "Scenario": ax.plot(
+                ahead, np.r_[last, point.iloc[:, j]], color="C0", linewidth=1.6, marker=marker
+            )[0],
+        }
+        for rank, (level, ends) in enumerate(bands.items()):
+            low, high = (np.r_[last, end[:, j]] for end in ends)
+            drawn[f"{100 * level:g}% interval"] = ax.fill_between(
+                ahead, low, high, color="C0", alpha=0.3 - 0.07 * rank, linewidth=0
             )
-        ax.set_title(plain(mean.columns[j]), fontsize=10)
-    labels = ["Observed", "Forecast", *(f"{100 * level:g}% interval" for level in widths)]
-    fig.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
+        if baseline is not None:
+            path = np.r_[last, baseline[:, j]]
+            drawn["Baseline"] = ax.plot(ahead, path, "--", color="C1", linewidth=1.3)[0]
+        if fixed is not None:
+            drawn["Fixed"] = ax.plot(x[n:], fixed[:, j], "o", color="C3", markersize=3.5)[0]
+        ax.set_title(plain(point.columns[j]), fontsize=10)
+    columns = len(drawn) if len(drawn) <= 5 or fig.get_figwidth() > 9 else 4
+    fig.legend(drawn.values(), drawn, loc="outside lower center", ncols=columns, frameon=False)
     fig.suptitle(title)
     return fig

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from bandvar._base.settings import check_dense
-from bandvar._base.warn import warn
+from bandvar._base.warn import warn_of
 from bandvar._core.design.regressors import with_early_dates
 from bandvar._core.design.terms import TRENDS
 from bandvar._core.estimators.estimate import Estimate
@@ -57,8 +57,15 @@ class ResultsBase:
     """
 
     def __init__(
-        self, estimate: Estimate, spec: Spec, trained: Sample, sample: Sample | None = None
+        self,
+        estimate: Estimate,
+        spec: Spec,
+        trained: Sample,
+        sample: Sample | None = None,
+        concerns: tuple[str, ...] = (),
     ) -> None:
+        warn_of(concerns)
+        self._fit_warned = bool(concerns)
         self._estimate, self._spec, self._estimator = estimate, spec, spec.estimator
         self._trained, self._sample = trained, sample or trained
 
@@ -113,12 +120,12 @@ class ResultsBase:
 
     @property
     def k_exog_user(self) -> int:
-        """The number of exogenous columns."""
+        """The number of terms beside the trend: seasonal terms, exog and its lags."""
         return self.k_exog - self.k_trend
 
     @property
     def n_totobs(self) -> int:
-        """The number of dates, those in gaps included."""
+        """The number of observations on the model's scale, those in gaps included."""
         return len(self._sample.y)
 
     @property
@@ -143,18 +150,18 @@ class ResultsBase:
 
     @property
     def endog(self) -> Array:
-        """The series, as a read-only array."""
-        return self._sample.y
+        """The series in the data's units, as a read-only array."""
+        return self._sample.given.y
 
     @property
     def exog(self) -> Array | None:
         """The exogenous columns, as a read-only array."""
-        return self._sample.exog
+        return self._sample.given.exog
 
     @property
     def dates(self) -> pd.Index | None:
         """The dates; None if the rows have none."""
-        return self._sample.index if self._sample.calendar.dated else None
+        return self._sample.given.index if self._sample.calendar.dated else None
 
     @property
     def names(self) -> list[Any]:
@@ -211,18 +218,18 @@ class ResultsBase:
 
     @cached_property
     def fittedvalues(self) -> pd.DataFrame | Array:
-        """One-step predictions of the dates after the first d; NaN where a regressor is missing."""
-        return self._by_date(self._fitted(self._sample))
+        """One-step predictions in the data's units; NaN where a regressor is missing."""
+        return self._by_date(self._predicted(self._sample))
 
     @cached_property
     def resid(self) -> pd.DataFrame | Array:
-        """The series less `fittedvalues`."""
+        """The one-step errors on the model's scale, for the dates after the first d."""
         return self._by_date(self._resid.copy())
 
     @property
     def rsquared(self) -> pd.Series | Array:
         """Each equation's R-squared about the mean, or about zero if the trend is "n"."""
-        y, resid = self.endog, self._resid
+        y, resid = self._sample.y, self._resid
         if self._sample is self._trained:
             y, _, resid = self._fitting_dates
         used = ~np.isnan(resid)
@@ -279,6 +286,13 @@ class ResultsBase:
     def _fitted(self, sample: Sample) -> Array:
         imputed_from = self._trained.y if self._estimator.imputes else None
         return self._estimate.fitted(sample.y, sample.terms(self.trend), imputed_from)
+
+    def _predicted(self, sample: Sample) -> Array:
+        """Take `_fitted` back to the data's units."""
+        fitted, transform = self._fitted(sample), sample.transform
+        if transform.order:
+            fitted += transform.carried(transform.forward(sample.given.y))[self.k_ar :]
+        return transform.inverse(fitted)
 
     def _as_fitted(self, sample: Sample) -> Sample:
         """Undo `reorder` on some data."""
@@ -374,16 +388,4 @@ class ResultsBase:
                 f"{what} does not exist, because the fitted model is not stable (its spectral "
                 f"radius is {self._estimate.radius:.4f}). Fit differences or growth rates, or a "
                 "smaller model."
-            )
-
-    def _warn_if_explosive(self) -> None:
-        if not self._estimate.stable and self._estimate.radius > 1:
-            advice = (
-                " Otherwise the usual cause is neighbours that move almost together: use "
-                "fit_regularized(), or a narrower band."
-            )
-            warn(
-                f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}"
-                "), so forecasts diverge with the horizon. If the series are in levels, fit their "
-                "differences or growth rates." + (advice if self._estimator.classical else "")
             )

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 
 from bandvar._base.checks import probability, whole
 from bandvar._core.inference.diagnostics import sample_autocovariances
 from bandvar._core.types import Array
 from bandvar._report import dynamics_plots, model_plots, series_plots
-from bandvar._report.figure import spread
+from bandvar._report.figure import spread, subset_title
 from bandvar._results.forecast.methods import ForecastingMixin
 from bandvar._results.forecast.simulate import SimulatingMixin
 from bandvar._results.inference.diagnostics import correlations, lags_within
@@ -29,7 +29,7 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
     def plot(self, *, series: Any = None) -> Figure:
         """Plot the data of `series`, by default up to 16 that are evenly spaced."""
         at = self._shown(series)
-        frame = pd.DataFrame(self.endog[:, at], self._sample.index, self._names[at])
+        frame = pd.DataFrame(self.endog[:, at], self._sample.given.index, self._names[at])
         return series_plots.lines(frame, self._title("Data", at))
 
     def plot_forecast(
@@ -41,6 +41,7 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
         series: Any = None,
         exog_future: Any = None,
         history: int | None = None,
+        shocks: str = "normal",
     ) -> Figure:
         """
         Plot recent history, the forecast and a fan of intervals.
@@ -59,19 +60,19 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
             As in `forecast`.
         history : int, optional
             The number of past dates shown. The default is five times `steps`, and at least 40.
+        shocks : {"normal", "empirical"}
+            As in `get_forecast`.
+
+        Returns
+        -------
+        Figure
+            One panel a series, in the data's units.
         """
-        at, coverage = self._shown(series), 1 - probability(alpha, "alpha")
-        forecast, widths = self.get_forecast(steps, exog_future), {}
-        if plot_stderr:
-            levels = [level for level in (0.5, 0.8) if level < coverage - 1e-9] + [coverage]
-            errors = forecast.se_mean.to_numpy()[:, at]
-            widths = {level: special.ndtri((1 + level) / 2) * errors for level in levels}
-        history = max(5 * steps, 40) if history is None else history
-        rows, sample = slice(-whole(history, "history", 1), None), self._sample
-        index = sample.index if sample.calendar.step is not None else pd.RangeIndex(self.n_totobs)
-        past = pd.DataFrame(sample.y[rows, at], index[rows])
-        mean = forecast.predicted_mean.iloc[:, at]
-        return series_plots.fan(past, mean, widths, self._title("Forecasts", at))
+        forecast, alpha = (
+            self.get_forecast(steps, exog_future, shocks=shocks),
+            probability(alpha, "alpha"),
+        )
+        return forecast.plot(series, alpha=alpha if plot_stderr else None, history=history)
 
     def plot_coefs(
         self, *, series: Any = None, lags: Any = None, standardize: bool = False
@@ -152,7 +153,7 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
             One row and one column of panels for each. The default is four, evenly spaced.
         """
         at = self._shown(series, 4)
-        x = (self._resid if resid else self.endog[self.k_ar :])[:, at]
+        x = (self._resid if resid else self._sample.y[self.k_ar :])[:, at]
         values = correlations(sample_autocovariances(x, lags_within(nlags, len(x))))[1:]
         title = self._title(f"Autocorrelations of the {'residuals' if resid else 'data'}", at)
         bound = 2 / np.sqrt((~np.isnan(x)).sum(axis=0).min())
@@ -188,4 +189,4 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
         return spread(self.neqs, most) if series is None else self._locate(series)
 
     def _title(self, what: str, at: Array) -> str:
-        return what if len(at) == self.neqs else f"{what}: {len(at)} of {self.neqs:,} series"
+        return subset_title(what, len(at), self.neqs)

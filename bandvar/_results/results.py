@@ -6,12 +6,22 @@ from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from bandvar._base.checks import counted
 from bandvar._results.autocov.methods import AutocovarianceMixin
+from bandvar._results.forecast.applying import ApplyingMixin
+from bandvar._results.forecast.error_covariance import ErrorCovarianceMixin
 from bandvar._results.io.saving import SavingMixin
 from bandvar._results.plotting import PlottingMixin
 from bandvar._results.summary import SummaryMixin
 
 
-class AllResults(SummaryMixin, PlottingMixin, AutocovarianceMixin, SavingMixin, VARResults):
+class AllResults(
+    SummaryMixin,
+    PlottingMixin,
+    ApplyingMixin,
+    ErrorCovarianceMixin,
+    AutocovarianceMixin,
+    SavingMixin,
+    VARResults,
+):
     """Everything of `BandedVARResults` that does not need the model class."""
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,27 @@ import numpy as np
 from bandvar._base.checks import probability, span
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
+from bandvar._data.sample import Sample
 from bandvar._report.table import Report, Table, label_text, number
+from bandvar._results.advice import AdviceMixin
 from bandvar._results.inference.coefficients import InferenceMixin
 from bandvar._results.inference.likelihood import LikelihoodMixin
 
 _ALL_COEFFICIENTS = 40  # Up to this many, every coefficient is listed.
 _MAIN_COEFFICIENTS = 15
-_LAGS_LISTED = 10
+_LAGS_LISTED, _SCALES_LISTED, _OUTLIERS_LISTED = 10, 7, 12
+_DIFFERENCES = ("", "first differences of ", "second differences of ")
+_CURVES = {
+    "none": "levels",
+    "log": "logs",
+    "log1p": "log(1 + y)",
+    "sqrt": "square roots",
+    "logit": "logits",
+    "boxcox": "Box-Cox transforms with power {:g}",
+}
 
 
-class SummaryMixin(InferenceMixin, LikelihoodMixin):
+class SummaryMixin(AdviceMixin, InferenceMixin, LikelihoodMixin):
     """The tables and the notes of `summary`."""
 
     def summary(self, alpha: float = 0.05, *, series: Any = None) -> Report:
@@ -40,7 +52,7 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         """
         alpha = probability(alpha, "alpha")
         chosen = None if series is None else self._locate(series)
-        self._warn_if_explosive()
+        self._advise(self._sample)
         try:
             llf, notes = self.llf, []
         except ValueError as error:
@@ -54,18 +66,21 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
             for i in chosen:
                 title = f"Equation of {label_text(self._names[i])}"
                 tables.append(self._coefficients(pattern.entries(np.array([i])), alpha, title))
-        return Report(tables, own.notes + self._notes(chosen is None) + notes + own.hints)
+        hints = [*self._findings(self._sample), *own.hints]
+        if chosen is None and len(self._estimate.values) > _ALL_COEFFICIENTS:
+            hints.append("For whole equations use summary(series=[...]) or coef_table().")
+        return Report(tables, own.notes + self._notes() + notes, hints)
 
     def _overview(self, llf: float, chosen_by: str) -> Table:
         estimate, index = self._estimate, self._trained.index
         pattern, ols = estimate.pattern, self._estimator.classical
         left = [
             ("Series", f"{self.neqs:,}"),
-            ("Dates", f"{len(index):,}"),
+            ("Observations", f"{len(index):,}"),
             ("First date", label_text(date_text(index[0]), 25)),
             ("Last date", label_text(date_text(index[-1]), 25)),
-            ("Rows an equation", span(estimate.rows)),
-            ("Trend", self.trend + (f", {self.k_exog_user} exog" if self.k_exog_user else "")),
+            ("Obs. per equation", span(estimate.rows)),
+            ("Trend", self._terms_text()),
             ("Log likelihood", number(llf, 2)),
             ("Spectral radius", number(estimate.radius)),
         ]
@@ -85,6 +100,15 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         ]
         rows = [[f"{a}:", b, f"  {c}:", d] for (a, b), (c, d) in zip(left, right, strict=True)]
         return Table(rows, None, "Banded VAR Results", "lrlr")
+
+    def _terms_text(self) -> str:
+        marks = self._trained.recipe.seasonal
+        counts = {
+            "seasonal": marks.sum(),
+            "other": (~marks).sum(),
+            "exog": self.k_exog_user - len(marks),
+        }
+        return self.trend + "".join(f", {n} {kind}" for kind, n in counts.items() if n)
 
     def _quality(self, further: dict[str, Array]) -> Table:
         resid = self._resid
@@ -156,22 +180,13 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
         aligns = ("ll" if named else "l").ljust(len(columns), "r")
         return Table(list(zip(*columns.values(), strict=True)), list(columns), title, aligns)
 
-    def _notes(self, short: bool) -> list[str]:
+    def _notes(self) -> list[str]:
         notes, trained = [], self._trained
-        if self._estimate.radius > 1:
+        notes += _preparation(trained)
+        if trained.given.missing == "drop" and (holes := int(np.isnan(trained.given.y).sum())):
             notes.append(
-                "The model is explosive, so forecasts diverge. Fit differences if the series are "
-                "in levels"
-                + (
-                    "; otherwise use fit_regularized(), or a narrower band."
-                    if self._estimator.classical
-                    else "."
-                )
-            )
-        if trained.missing == "drop" and (holes := int(np.isnan(trained.y).sum())):
-            notes.append(
-                f"{holes:,} of {trained.y.size:,} values are missing. Each equation uses its own "
-                f"dates: the sample sizes are {span(self._estimate.rows)}."
+                f"{holes:,} of {trained.given.y.size:,} values are missing. Each equation uses "
+                f"its own observations: the sample sizes are {span(self._estimate.rows)}."
             )
         if holidays := trained.calendar.holidays:
             notes.append(
@@ -184,9 +199,29 @@ class SummaryMixin(InferenceMixin, LikelihoodMixin):
                 "The coefficients come from the dates above. R-squared, the residuals and the "
                 f"likelihood come from the data they were applied to, {first} to {last}."
             )
-        if short and len(self._estimate.values) > _ALL_COEFFICIENTS:
-            notes.append("For whole equations use summary(series=[...]) or coef_table().")
         return notes
+
+
+def _preparation(sample: Sample) -> list[str]:
+    """Name the model's scale, and the outliers."""
+    notes, transform = [], sample.recipe.transform
+    if transform is not None:
+        kinds = Counter(zip(transform.diff, transform.curve, transform.power, strict=True))
+        scales = [
+            _DIFFERENCES[diff]
+            + _CURVES[curve].format(power)
+            + f" ({count:,} series)" * (len(kinds) > 1)
+            for (diff, curve, power), count in kinds.most_common(_SCALES_LISTED)
+        ] + ["others"] * (len(kinds) > _SCALES_LISTED)
+        notes.append(
+            f"The model's scale is: {'; '.join(scales)}. Coefficients, residuals and tests are on "
+            "that scale, and forecasts are in the data's units."
+        )
+    if (rows := sample.outlier_rows).size:
+        dates = ", ".join(map(date_text, sample.index[rows[:_OUTLIERS_LISTED]]))
+        more = f" and {len(rows) - _OUTLIERS_LISTED:,} more" * (len(rows) > _OUTLIERS_LISTED)
+        notes.append(f"Left out of estimation as outliers: {dates}{more}.")
+    return notes
 
 
 def _fixed(value: float, decimals: int) -> str:

@@ -53,26 +53,36 @@ class Process:
             matrices.append(sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape))
         return Process(tuple(matrices), self.left / scale[:, None], self.right * scale)
 
-    def times(self, lag: int, x: Array, rows: Any = None, columns: Any = None) -> Array:
-        """Multiply `x` by ``A[lag]``, or by its given rows and columns."""
-        matrix, left, right = self.matrices[lag], self.left[lag], self.right
-        if rows is not None:
-            matrix, left, right = matrix[rows][:, columns], left[rows], right[:, columns]
-        return matrix @ x + left @ (right @ x) if len(right) else matrix @ x
+    def times(self, lag: int, x: Array) -> Array:
+        """Multiply `x` by ``A[lag]``."""
+        out = self.matrices[lag] @ x
+        return out + self.left[lag] @ (self.right @ x) if len(self.right) else out
 
     @cached_property
-    def _stacked(self) -> Any:
-        """[A_d ... A_1] without the low-rank term; dense where that multiplies faster."""
+    def _stacked(self) -> tuple[Any, Array | None]:
+        """[A_d ... A_1]: dense where that multiplies faster, else sparse beside [left_d ...]."""
         stacked = sparse.csr_array(sparse.hstack(self.matrices[::-1], format="csr"))
         size = self.p**2 * self.lags
-        return stacked.toarray() if size < 1e4 or stacked.nnz > size / 5 else stacked
+        if size < 1e4 or stacked.nnz > size / 5:
+            return np.hstack(list(self.dense()[::-1])), None
+        return stacked, np.hstack(list(self.left[::-1])) if len(self.right) else None
 
     def step(self, recent: Array) -> Array:
         """Apply the lags to the last d values, oldest first, of shape (d, p) or (d, p, c)."""
-        out = self._stacked @ recent.reshape(-1, *recent.shape[2:])
-        if len(self.right):
-            for left, values in zip(self.left[::-1], recent, strict=True):
-                out += left @ (self.right @ values)
+        stacked, left = self._stacked
+        out = stacked @ recent.reshape(-1, *recent.shape[2:])
+        if left is not None:
+            out += left @ np.concatenate([self.right @ values for values in recent])
+        return out
+
+    def spread(self, cells: Array, values: Array, rows: Array | None = None) -> Array:
+        """Do `step` for `rows`, on d x p x c values that are zero but where `cells` is true."""
+        stacked, left = self._stacked
+        out = (stacked if rows is None else stacked[rows])[:, np.flatnonzero(cells)] @ values
+        if left is not None:
+            parts = np.split(values, np.cumsum(cells.sum(axis=1))[:-1])
+            factors = [self.right[:, at] @ part for at, part in zip(cells, parts, strict=True)]
+            out += (left if rows is None else left[rows]) @ np.concatenate(factors)
         return out
 
     def run(self, start: Array, drive: Array) -> Array:

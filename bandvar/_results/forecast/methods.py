@@ -1,48 +1,52 @@
-"""Forecasts, predictions, and the fitted model on other data."""
+"""Forecasts and scenarios."""
 
 from __future__ import annotations
 
 import numbers
-from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from bandvar._base.checks import one_of, whole
-from bandvar._base.settings import check_dense
-from bandvar._base.warn import warn_of
-from bandvar._core.design.terms import make_terms, mean_filled
-from bandvar._core.inference.sandwich import estimation_mse
-from bandvar._core.process.forecast import (
-    error_variance,
-    fill_errors,
-    fill_gaps,
-    first_needed,
-    stand_ins,
-)
+from bandvar._base.checks import generator, one_of, whole
+from bandvar._base.settings import check_steps
+from bandvar._base.warn import warn
+from bandvar._core.forecast.gaussian import Gaussian
+from bandvar._core.process.volatility import EmpiricalShocks
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
-from bandvar._data.new_data import extended, future_exog, read_like, with_exog
+from bandvar._data.new_data import future_terms, read_like
 from bandvar._data.sample import Sample
+from bandvar._results.forecast.arguments import read_conditions
+from bandvar._results.forecast.distribution import Distribution, Empirical, Normal
+from bandvar._results.forecast.recursion import RecursionMixin
 from bandvar._results.forecast.result import Forecast, ForecastInterval
-from bandvar._results.inference.coefficients import InferenceMixin
+
+#: A scenario is warned of if the model gives values so far out with less than this probability.
+UNLIKELY = 1e-3
 
 
-class ForecastingMixin(InferenceMixin):
-    """Forecasts and their errors."""
+class ForecastingMixin(RecursionMixin):
+    """Forecasts in the data's units."""
 
-    def forecast(self, y: Any = None, steps: Any = 1, exog_future: Any = None) -> Any:
+    def forecast(
+        self, y: Any = None, steps: Any = 1, exog_future: Any = None
+    ) -> pd.DataFrame | Array:
         """
-        Forecast every series.
+        Forecast every series, in the data's units.
+
+        Under a ``transform`` this is the forecast of the transformed series, taken back, and so a
+        median. `get_forecast` also has the mean.
 
         Parameters
         ----------
         y : DataFrame, ndarray or int, optional
-            The history, of at least d rows; by default the model's own data. A frame is matched
-            by column name, and its dates place it on the time trend. An array is taken to end
-            where the model's data end. ``forecast(8)`` means 8 steps from the model's data.
+            The history in the data's units, of at least d rows and one more for each difference.
+            By default it is the model's own data. A frame is matched by column name, and its
+            dates place it on the time trend. An array is taken to end where the model's data end.
+            ``forecast(8)`` means 8 steps from the model's data.
         steps : int
             The number of dates to forecast.
         exog_future : DataFrame or ndarray, optional
@@ -57,31 +61,54 @@ class ForecastingMixin(InferenceMixin):
         if isinstance(y, numbers.Real) and np.ndim(steps) and exog_future is None:
             steps, exog_future = 1, steps
         history, steps = self._history(y, steps)
-        mean = self._forecast(history, steps, exog_future).predicted_mean
-        return mean if history.labelled or history is self._sample else mean.to_numpy(copy=True)
+        levels, dates = self._ahead(history, steps, exog_future)
+        point = history.transform.inverse(levels().mean)
+        if history.labelled or history is self._sample:
+            return pd.DataFrame(point, dates, self._names, copy=False)
+        return point
 
     def forecast_interval(
         self, y: Any = None, steps: int = 1, alpha: float = 0.05, exog_future: Any = None
     ) -> ForecastInterval:
         """
-        Give forecasts, and the lower and upper ends of their intervals.
+        Give forecasts, and the lower and upper ends of their intervals under normal shocks.
 
-        The arguments and the types are those of `forecast`; `alpha` is one less the coverage.
-        `get_forecast` says what an interval covers.
+        Parameters
+        ----------
+        y : DataFrame, ndarray or int, optional
+            The history, as in `forecast`.
+        steps : int
+            The number of dates to forecast.
+        alpha : float
+            One less the coverage.
+        exog_future : DataFrame or ndarray, optional
+            As in `forecast`.
+
+        Returns
+        -------
+        ForecastInterval
+            Three arrays if `y` is one, and otherwise three frames.
         """
         history, steps = self._history(y, steps)
-        frames = self._forecast(history, steps, exog_future).interval(alpha)
+        levels, dates = self._ahead(history, steps, exog_future)
+        future = Normal(levels(), history.transform, None, draws=2, seed=0)
+        frames = Forecast(future, dates, self._past(history)).interval(alpha)
         if history.labelled or history is self._sample:
             return frames
         return ForecastInterval(*(frame.to_numpy(copy=True) for frame in frames))
 
-    def get_forecast(self, steps: int = 1, exog_future: Any = None) -> Forecast:
+    def get_forecast(
+        self,
+        steps: int = 1,
+        exog_future: Any = None,
+        *,
+        conditions: Any = None,
+        shocks: str = "normal",
+        draws: int = 1000,
+        rng: Any = 0,
+    ) -> Forecast:
         """
-        Forecast from the end of the data, with standard errors.
-
-        An interval covers one series at one date, with normal errors. It allows for future
-        shocks; for a least squares fit it treats the coefficients and (k, d) as known. The
-        variances are exact at any p, and no p x p matrix is formed.
+        Give the joint distribution of the next dates, also under a scenario.
 
         Parameters
         ----------
@@ -89,221 +116,98 @@ class ForecastingMixin(InferenceMixin):
             The number of dates to forecast.
         exog_future : DataFrame or ndarray, optional
             As in `forecast`.
+        conditions : DataFrame or dict, optional
+            Future values to hold fixed, in the data's units: one row a date and one column a
+            series. NaN or an absent column is free. Rows without dates are the first steps.
+        shocks : {"normal", "empirical"}
+            Normal shocks have the constant covariance `sigma_u`. Empirical ones follow current
+            volatility, have the residuals' own tails, and allow for error in the coefficients.
+        draws : int
+            The number of simulated paths, where any are needed.
+        rng : int or Generator
+            Their seed. It is fixed by default, so that the numbers repeat.
 
         Returns
         -------
         Forecast
-            With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
-        """
-        return self._forecast(self._sample, whole(steps, "steps", 1), exog_future)
+            With ``predicted_mean``, ``se_mean``, ``conf_int()``, ``quantile()``, ``paths``,
+            ``aggregate()`` and ``plot()``.
 
-    def predict(
-        self,
-        start: Any = None,
-        end: Any = None,
-        dynamic: Any = False,
-        exog: Any = None,
-        exog_oos: Any = None,
-    ) -> Any:
-        """
-        Predict inside the sample and beyond it, as ``AutoRegResults.predict`` does.
+        Warns
+        -----
+        BandedVARWarning
+            If the conditions are very unlikely under the model.
 
-        Parameters
+        References
         ----------
-        start, end : int, str or date, optional
-            The first and the last date, both included; by default those of the sample. An
-            integer is a position, unless the rows are labelled by numbers, such as years, and it
-            is at least the first of them. The first d dates are NaN.
-        dynamic : bool, int, str or date
-            From where predictions take the place of the data: True for `start`, an offset from
-            `start`, or a date. By default every prediction in the sample is one step ahead.
-        exog : DataFrame or ndarray, optional
-            Exogenous values to use in place of the sample's.
-        exog_oos : DataFrame or ndarray, optional
-            Exogenous values for the dates after the sample, up to `end`.
+        Waggoner, D. F. and Zha, T. (1999). Conditional forecasts in dynamic multivariate models.
+        Review of Economics and Statistics 81(4), 639-651.
         """
-        sample = self._sample if exog is None else with_exog(self._sample, exog)
-        calendar, n, d = sample.calendar, len(sample.y), self.k_ar
-        first = 0 if start is None else calendar.row(start, "start")
-        last = max(n - 1, first) if end is None else calendar.row(end, "end", last=True)
-        if not 0 <= first <= last:
-            raise ValueError(
-                f"start must not lie before the sample ({date_text(sample.index[0])}) or after "
-                f"end; got start={start!r} and end={end!r}."
-            )
-        if dynamic is None or isinstance(dynamic, bool | np.bool_):
-            origin = first if dynamic else n
-        elif isinstance(dynamic, numbers.Integral) and not calendar.is_year(dynamic):
-            origin = first + int(dynamic)
-        else:
-            origin = calendar.row(dynamic, "dynamic")
-        origin = int(np.clip(origin, d, n))
+        sample, steps = self._history(None, steps)
+        empirical = one_of(shocks, "shocks", ("normal", "empirical")) == "empirical"
+        draws, seed = whole(draws, "draws", 2), int(generator(rng).integers(2**63))
+        levels, dates = self._ahead(sample, steps, exog_future)
 
-        index, terms = sample.index, sample.terms(self.trend)
-        values = np.full((max(last + 1, n), self.neqs), np.nan)
-        values[d:n] = self._fitted(sample)
-        if last >= n:
-            future, dates = future_exog(self._sample, sample, exog_oos, last + 1 - n, "exog_oos")
-            terms = np.vstack(
-                [terms, make_terms(self.trend, sample.first_time + n, len(dates), future)]
-            )
-            index = index.append(dates)
-        if last >= origin:
-            self._warn_if_explosive()
-            recent = self._recent(sample.y[:origin], terms[:origin])[0]
-            values[origin:] = self._estimate.process.run(
-                recent, terms[origin:] @ self._estimate.term_coefs
-            )
-        rows = slice(first, last + 1)
-        return (
-            pd.DataFrame(values[rows], index[rows], self._names)
-            if sample.labelled
-            else values[rows]
-        )
+        def distribution(given: Gaussian, fixed: Array | None) -> Distribution:
+            normal = Normal(given, sample.transform, fixed, draws, seed)
+            return Empirical(normal, self._lazy("_empirical_shocks")) if empirical else normal
 
-    def apply(
-        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
-    ) -> Any:
-        """
-        Apply the model to other data on the same series.
+        baseline, past = distribution(levels(), None), self._past(sample)
+        fixed = read_conditions(conditions, self._names, sample.calendar, dates)
+        if fixed is None:
+            return Forecast(baseline, dates, past)
+        scenario = levels(sample.recipe.levels(fixed, dates, self._names, "The condition on"))
+        _warn_if_unlikely(scenario.surprise(), int(np.isfinite(fixed).sum()))
+        return Forecast(distribution(scenario, fixed), dates, past, baseline, fixed)
 
-        Parameters
-        ----------
-        endog, exog : DataFrame or ndarray
-            The data. Frames are matched by column name. If their dates lie on the fitted
-            calendar, a time trend keeps its clock; otherwise it starts again at 1.
-        refit : bool
-            Whether to estimate the coefficients again, with the same bandwidth and lags. If not,
-            coefficients, standard errors and `sigma_u` stay as they are, while residuals and
-            forecasts come from the new data.
-        fit_kwargs : dict, optional
-            With `refit`: ``cov_type``, ``cov_kwds`` or ``n_jobs``.
+    @cached_property
+    def _empirical_shocks(self) -> EmpiricalShocks:
+        rows, size = self._estimate.rows, self._estimate.df_model
+        inflation = (rows + size) / np.maximum(rows - size, 1)
+        return EmpiricalShocks.of(self._resid, self._estimate.variance, inflation)
 
-        Returns
-        -------
-        BandedVARResults
-        """
-        return self._on(read_like(self._sample, endog, exog, "endog"), refit, fit_kwargs)
+    def _past(self, history: Sample) -> pd.DataFrame:
+        given = history.given
+        index = given.index if given.calendar.step is not None else pd.RangeIndex(len(given.y))
+        return pd.DataFrame(given.y, index, self._names, copy=False)
 
-    def append(
-        self, endog: Any, exog: Any = None, refit: bool = False, fit_kwargs: dict | None = None
-    ) -> Any:
-        """Add later dates to the data, and otherwise do as `apply` does."""
-        return self._on(extended(self._sample, endog, exog), refit, fit_kwargs)
-
-    def mse(self, steps: int) -> Array:
-        """Give the covariance of the forecast errors at each horizon, steps x p x p."""
-        steps = whole(steps, "steps", 1)
-        check_dense("mse()", (steps, self.neqs, self.neqs), "get_forecast(steps).se_mean")
-        responses = self._estimate.process.responses(self._root, steps - 1)
-        return np.cumsum([response @ response.T for response in responses], axis=0)
-
-    def forecast_cov(self, steps: int = 1, method: str = "mse") -> Array:
-        """
-        Give the covariance of the forecast errors at each horizon.
-
-        Parameters
-        ----------
-        steps : int
-            The number of horizons.
-        method : {"mse", "auto"}
-            "auto" adds the error from estimating the free coefficients, averaged over the
-            sample's forecast origins. That average needs a model with no time trend or exog.
-        """
-        out = self.mse(steps)
-        if one_of(method, "method", ("mse", "auto")) == "mse":
-            return out
-        self._need_least_squares('forecast_cov(method="auto")')
-        if self._mean_moves:
-            raise ValueError(
-                'method="auto" averages the estimation error over forecast origins, which has no '
-                'meaning with a time trend or exog. Use method="mse".'
-            )
-        process, (m, p) = self._estimate.process, self._estimate.term_coefs.shape
-        size = max(len(self._estimate.values), self._estimate.pattern.n_columns)
-        check_dense('forecast_cov(method="auto")', (size, size), 'method="mse"')
-        x = self._regressors(self._trained)
-        x = x[~np.isnan(x).any(axis=1)]
-        if not len(x):
-            raise ValueError(
-                'method="auto" needs dates with no gap in any series. Use method="mse".'
-            )
-        paths, params = [x], self._estimate.dense_params()
-        for _ in range(len(out) - 1):
-            x = np.hstack([x[:, :m], x @ params, x[:, m:-p]])
-            paths.append(x)
-        moving_average = np.array(list(process.responses(np.eye(p), len(out) - 1)))
-        # Means far above the spread would cancel in the products, and a constant absorbs them.
-        centre = np.nanmean(self._trained.y, axis=0) * self.k_trend
-        sandwich = replace(self._sandwich, y=self._sandwich.y - centre)
-        centred = np.array(paths) - np.r_[np.zeros(m), np.tile(centre, self.k_ar)]
-        return out + estimation_mse(sandwich, moving_average, centred)
+    def _ahead(self, history: Sample, steps: int, exog: Any) -> tuple[partial[Gaussian], pd.Index]:
+        """Give the future levels as a function of any fixed ones, and their dates."""
+        terms, dates = future_terms(self._sample, history, self.trend, exog, steps, "exog_future")
+        self._advise(history)
+        return partial(self._levels_after, self._start(history), terms), dates
 
     def _history(self, y: Any, steps: Any) -> tuple[Sample, int]:
         if isinstance(y, numbers.Real):
             if steps != 1:
                 raise TypeError(f"The number of steps is given twice, as {y!r} and as {steps!r}.")
             y, steps = None, y
-        steps = whole(steps, "steps", 1)
+        check_steps(steps := whole(steps, "steps", 1), self.neqs)
         if y is None:
             return self._sample, steps
-        history, d = read_like(self._sample, y, None, "y", history=True), self.k_ar
-        if len(history.y) < d:
-            raise ValueError(f"y has {len(history.y)} rows, but the model needs its last {d}.")
-        holes = np.isnan(history.y)
+        history, d = read_like(self._sample, y, None, "y", history=True), self._memory
+        given = history.given
+        if len(given.y) < d:
+            raise ValueError(f"y has {len(given.y)} rows, but the model needs its last {d}.")
+        holes = np.isnan(given.y)
         if holes[-d:].any():
             t, j = np.argwhere(holes[-d:])[0]
-            gap = f"y is missing (NaN) for {history.name(j)!r} at {date_text(history.index[t - d])}"
-            if self._sample.missing != "drop":
+            gap = f"y is missing (NaN) for {given.name(j)!r} at {date_text(given.index[t - d])}"
+            if self._sample.given.missing != "drop":
                 raise ValueError(f'{gap}. Fit with missing="drop" to have the model fill it.')
-            if self.k_exog_user or holes[-d:][: max(2 * d - len(holes), 0)].any():
+            if given.exog is not None or holes[-d:][: max(2 * d - len(holes), 0)].any():
                 raise ValueError(
                     f"{gap}. To fill it the model needs the earlier dates, and any exog: pass a "
                     "longer history, or use apply(endog, exog).forecast(steps)."
                 )
         return history, steps
 
-    def _recent(self, y: Array, terms: Array) -> tuple[Array, Array | None]:
-        """Give the last d rows with their gaps filled, and the gaps that this depended on."""
-        d, process = self.k_ar, self._estimate.process
-        if not np.isnan(y[-d:]).any():
-            return y[-d:], None
-        holes = np.isnan(y)
-        first = first_needed(process, holes)
-        start = max(first - d, 0)
-        drive = mean_filled(terms)[start + d :] @ self._estimate.term_coefs
-        filled = fill_gaps(process, y[start:], drive, stand_ins(y, self._trained.y))
-        holes[start:first] = False
-        return filled[-d:], holes[start:]
 
-    def _forecast(self, history: Sample, steps: int, exog: Any) -> Forecast:
-        future, dates = future_exog(self._sample, history, exog, steps, "exog_future")
-        self._warn_if_explosive()
-        terms = make_terms(self.trend, history.first_time + len(history.y), steps, future)
-        recent, holes = self._recent(history.y, history.terms(self.trend))
-        mean = self._estimate.process.run(recent, terms @ self._estimate.term_coefs)
-        frame = pd.DataFrame(mean, dates, self._names, copy=False)
-        return Forecast(frame, partial(self._error_variance, steps, holes))
-
-    def _error_variance(self, steps: int, holes: Array | None) -> Array:
-        process, filled = self._estimate.process, None
-        if holes is not None:
-            filled = fill_errors(process, holes, self._root, self._deviations)
-        return error_variance(process, self._root, steps, filled)
-
-    def _on(self, sample: Sample, refit: bool, options: dict | None) -> Any:
-        if refit:
-            fit = self._estimator.refit(
-                self._as_fitted(sample), self.trend, self.k_ar, options or {}
-            )
-            warn_of(fit.concerns)
-            spec = replace(self._spec, estimator=fit.estimator)
-            return type(self)(fit.estimate.permute(spec.place), spec, sample)
-        if options:
-            raise ValueError("fit_kwargs has no effect without refit=True.")
-        if len(sample.y) < self.k_ar:
-            raise ValueError(f"endog has {len(sample.y)} rows, but the model has {self.k_ar} lags.")
-        out = type(self)(self._estimate, self._spec, self._trained, sample)
-        shared = ("_trained_resid", "_root", "_stderr")
-        out.__dict__.update({key: self.__dict__[key] for key in shared if key in self.__dict__})
-        return out
+def _warn_if_unlikely(surprise: float, count: int) -> None:
+    if (chance := special.chdtrc(count, surprise)) < UNLIKELY:
+        warn(
+            f"The conditions are very unlikely under the model: they need shocks of "
+            f"{np.sqrt(surprise / count):.1f} standard deviations on average (chi-squared "
+            f"{surprise:,.1f} on {count:,} degrees of freedom, p = {chance:.1g}). Check that they "
+            "are in the data's units. The other series' responses are an extrapolation."
+        )

@@ -15,6 +15,7 @@ from bandvar._data.formula.design import Formula
 from bandvar._data.formula.scope import Scope
 from bandvar._data.json_values import read_value, read_zone, write_value, write_zone
 from bandvar._data.labels import level
+from bandvar._data.preparation.recipe import Recipe
 from bandvar._data.sample import Sample
 
 Record = TypeVar("Record")
@@ -50,12 +51,16 @@ class Store:
     def _write_field(self, value: Any) -> Any:
         if is_dataclass(value):
             return {"record": self.write_record(value)}
+        if isinstance(value, tuple) and value and all(map(is_dataclass, value)):
+            return {"records": [self.write_record(item) for item in value]}
         return {"stored": self.put(value)} if isinstance(value, np.ndarray) else write_value(value)
 
     def _read_field(self, hint: Any, saved: Any) -> Any:
         if isinstance(saved, dict) and "record" in saved:
             kind: Any = next(x for x in (hint, *get_args(hint)) if is_dataclass(x))
             return self.read_record(kind, saved["record"])
+        if isinstance(saved, dict) and "records" in saved:
+            return tuple(self.read_record(get_args(hint)[0], item) for item in saved["records"])
         stored = isinstance(saved, dict) and "stored" in saved
         return self.get(saved["stored"]) if stored else read_value(saved)
 
@@ -110,8 +115,10 @@ class Store:
 
     def write_sample(self, sample: Sample) -> dict[str, Any]:
         """Write the data of a fit, with their calendar and their formula."""
+        recipe, sample = sample.recipe, sample.given
         calendar, formula = sample.calendar, sample.formula
         return {
+            "recipe": self.write_record(recipe),
             "y": self.put(sample.y),
             "exog": self.put(sample.exog),
             "names": self.write_index(sample.names),
@@ -139,7 +146,7 @@ class Store:
             saved["missing"],
             None if saved["formula"] is None else self._read_formula(saved["formula"]),
             saved["first_time"],
-        )
+        ).prepared(self.read_record(Recipe, saved.get("recipe", {})))
 
     def _write_formula(self, formula: Formula) -> dict[str, Any]:
         moved = formula.recent is not formula.data

@@ -1,0 +1,1 @@
+"""The distribution of future values, given the past and any conditions."""

@@ -1,0 +1,135 @@
+"""Quick looks at a panel for what a VAR is not made for: outliers, a season and unit roots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bandvar._core.design.terms import mean_filled
+from bandvar._core.types import Array
+
+#: A value is wild this many robust standard deviations from every simple prediction of it, and a
+#: date is an outlier if this share of the series are wild on it.
+WILD, WILD_SHARE = 7.0, 0.05
+#: Outliers are rare: at most this share of the dates, the wildest, are called so.
+MOST_OUTLIERS = 0.1
+#: Outliers dominate a fit if they make this share of its sum of squares.
+DOMINANT_SHARE = 0.3
+#: The season must explain this share of the shocks' variance in a quarter of the series.
+SEASONAL_SHARE = 0.15
+#: Dickey and Fuller's n (1 - rho) is below this in about nine random walks out of ten.
+UNIT_ROOT = 11.0
+LEAST_OBSERVATIONS = 16
+_MOST_VALUES, _FEWEST_SERIES, _CLIP = 100_000, 48, 4.0
+
+
+@dataclass(frozen=True)
+class Screening:
+    """
+    First-order autoregressions, which wild values do not sway, of an even sample of the series.
+
+    Attributes
+    ----------
+    series : ndarray
+        The columns that were looked at.
+    rho, nobs : ndarray
+        Their coefficients and their numbers of shocks.
+    shocks : ndarray
+        The residuals in robust standard deviations, one row a date, with NaN where there is none.
+    wildness : ndarray
+        How far each value is from the nearest of its mean and its forecasts from 1 to 3 dates
+        before, so that the date after an outlier is not taken for one.
+    """
+
+    series: Array
+    rho: Array
+    nobs: Array
+    shocks: Array
+    wildness: Array
+
+    @classmethod
+    def of(cls, y: Array, z: Array) -> Screening:
+        """Screen what a constant and the terms `z` leave of the series `y`."""
+        count = min(y.shape[1], max(_MOST_VALUES // len(y), _FEWEST_SERIES))
+        series = np.linspace(0, y.shape[1] - 1, count).round().astype(int)
+        series = series[
+            (~np.isnan(np.diff(y[:, series], axis=0))).sum(axis=0) >= LEAST_OBSERVATIONS
+        ]
+        x = _less_terms(y[:, series], z)
+        spread = _scale(x)
+        tame = np.clip(x, -_CLIP * spread, _CLIP * spread)
+        pairs = tame[1:] * tame[:-1]
+        rho = np.nansum(pairs, axis=0) / np.maximum(
+            np.nansum(tame[:-1] ** 2 + 0 * pairs, axis=0), 1e-300
+        )
+        shocks = x - rho * _lagged(x, 1)
+        size, wildness, variance = _scale(shocks), np.abs(x) / spread, np.zeros(len(rho))
+        for lag in (1, 2, 3):
+            variance += rho ** (2 * lag - 2)
+            miss = np.abs(x - rho**lag * _lagged(x, lag)) / (size * np.sqrt(variance))
+            wildness = np.where(np.abs(rho) > 0.8, np.nan, wildness) if lag == 1 else wildness
+            wildness = np.fmin(wildness, miss)
+        return cls(series, rho, (~np.isnan(shocks)).sum(axis=0), shocks / size, wildness)
+
+    def outliers(self) -> Array:
+        """List the rows that are outliers."""
+        hit = (self.wildness > WILD).sum(axis=1)
+        rows = np.flatnonzero((hit > 0) & (hit >= WILD_SHARE * len(self.series)))
+        size = np.nansum(np.log1p(self.wildness[rows] ** 2), axis=1)
+        return np.sort(rows[np.argsort(-size)][: int(MOST_OUTLIERS * len(hit))])
+
+    def dominate(self, rows: Array) -> bool:
+        """Tell whether some rows make much of the sum of squares in the series that they hit."""
+        wild = self.wildness[rows] > WILD
+        hit, squares = wild.any(axis=0), np.nan_to_num(self.shocks) ** 2
+        shares = (squares[rows] * wild).sum(axis=0)[hit] / np.maximum(squares.sum(axis=0)[hit], 1.0)
+        return bool(hit.any() and np.median(shares) > DOMINANT_SHARE)
+
+    def is_seasonal(self, seasons: Array) -> bool:
+        """Tell whether the shocks' means differ clearly between the `seasons` of the rows."""
+        seen = ~np.isnan(self.shocks)
+        shocks = np.clip(np.nan_to_num(self.shocks), -_CLIP, _CLIP)
+        shocks = (shocks - shocks.sum(axis=0) / self.nobs) * seen
+        member = (seasons == np.unique(seasons)[:, None]).astype(float)
+        between = ((member @ shocks) ** 2 / np.maximum(member @ seen, 1)).sum(axis=0)
+        share = np.clip(between / np.maximum((shocks**2).sum(axis=0), 1e-300), 0.0, 1.0)
+        used, left = len(member) - 1, np.maximum(self.nobs - len(member), 1)
+        pvalue = special.betainc(left / 2, max(used, 1) / 2, 1 - share)
+        strong = (pvalue < 1e-4) & (share - used * (1 - share) / left > SEASONAL_SHARE)
+        return bool(strong.size and strong.mean() >= 0.25)
+
+    def unit_roots(self) -> Array:
+        """Mark the series that look like random walks."""
+        return (self.rho > 0.9) & (self.nobs * (1 - self.rho) < UNIT_ROOT)
+
+
+def _lagged(x: Array, lag: int) -> Array:
+    return np.vstack([np.full_like(x[:lag], np.nan), x[:-lag]])
+
+
+def _quantile(x: Array, level: float) -> Array:
+    """Give each column's quantile. NumPy's own skips NaN one column at a time, which is slow."""
+    rows = (level * ((~np.isnan(x)).sum(axis=0) - 1)).round().astype(int)
+    return np.sort(x, axis=0)[rows, np.arange(x.shape[1])]
+
+
+def _scale(x: Array) -> Array:
+    """Estimate the standard deviation about zero; infinite for a series that seldom moves."""
+    size = _quantile(np.abs(x - _quantile(x, 0.5)), 0.8) / special.ndtri(0.9)
+    return np.where(size > 1e-9 * np.fmax.reduce(np.abs(x), axis=0), size, np.inf)
+
+
+def _less_terms(y: Array, z: Array) -> Array:
+    x = y - _quantile(y, 0.5)
+    z = mean_filled(z[:, ~np.isnan(z).all(axis=0)])
+    z = z[:, np.ptp(z, axis=0) > 0]
+    if not z.size:
+        return x
+    z = np.column_stack([np.ones(len(z)), (z - z.mean(axis=0)) / z.std(axis=0)])
+    inverse, fit = np.linalg.pinv(z, 1e-10), np.zeros(x.shape)
+    for step in range(4):  # Later steps take an outlier back out of the coefficients.
+        limit = _CLIP * _scale(x - fit) if step else np.inf
+        fit += z @ (inverse @ np.nan_to_num(np.clip(x - fit, -limit, limit)))
+    return x - fit

@@ -1,0 +1,180 @@
+"""Check the arguments ``transform``, ``diff``, ``seasonal`` and their kin, and apply them."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar._base.checks import listing, one_of, whole
+from bandvar._base.settings import check_dense
+from bandvar._core.forecast.transform import Transform
+from bandvar._data.labels import date_text, locate
+from bandvar._data.preparation.deterministic import (
+    Term,
+    natural_period,
+    read_process,
+    seasonal_dummies,
+)
+from bandvar._data.preparation.recipe import Recipe
+from bandvar._data.sample import Sample
+
+CURVES = ("log", "log1p", "sqrt", "logit", "none")
+
+
+def with_options(
+    given: Sample,
+    *,
+    transform: Any = None,
+    diff: Any = 0,
+    seasonal: Any = False,
+    period: Any = None,
+    deterministic: Any = None,
+    exog_lags: Any = 0,
+    outliers: Any = None,
+) -> Sample:
+    """Put the data of a new model on the model's scale, with its terms for a constant trend."""
+    recipe = Recipe(
+        _read_transform(transform, diff, given),
+        period=None if period is None else whole(period, "period", 2),
+        exog_lags=_read_exog_lags(exog_lags, given),
+    )
+    first = recipe.order
+    if first and len(given.y) < first + 3:
+        raise ValueError(
+            f"diff={first} needs at least {first + 3} observations; got {len(given.y)}."
+        )
+    terms = _read_seasonal(seasonal, recipe, given)
+    if deterministic is not None:
+        terms += read_process(deterministic, given.calendar, first)
+    recipe = replace(recipe, terms=terms).beside("c", given.index[first:])
+    if isinstance(outliers, str) and outliers.lower() == "auto":
+        recipe = replace(recipe, screened=0)
+    elif outliers is not None:
+        times = {row + 1 - first for row in _outlier_rows(outliers, given)}
+        recipe = replace(recipe, outliers=tuple(sorted(time for time in times if time > 0)))
+    sample = given.prepared(recipe)
+    if sample is not given:
+        _check_prepared(sample)
+    return sample
+
+
+def _read_transform(transform: Any, diff: Any, given: Sample) -> Transform | None:
+    if transform is None and type(diff) is int and diff == 0:
+        return None
+    curve, power = _by_series(transform, "transform", given.names, _read_curve)
+    (order,) = _by_series(diff, "diff", given.names, _read_order)
+    counts = (curve == "log1p") & ~(np.fmin.reduce(given.y, axis=0) < 0)
+    found = Transform(curve, power, np.where(counts, 0.0, -np.inf), order)
+    return found if found.order or found.curved.any() else None
+
+
+def _by_series(
+    value: Any, argument: str, names: pd.Index, read: Callable[[Any, str], tuple]
+) -> list[np.ndarray]:
+    """Read one setting for all series, or a mapping in which an absent series has none."""
+    if not isinstance(value, Mapping | pd.Series):
+        return [np.full(len(names), part) for part in read(value, argument)]
+    settings = [read(None, argument)] * len(names)
+    places = dict(zip(names.tolist(), range(len(names)), strict=True))
+    for key, each in value.items():
+        for j in [places[key]] if key in places else locate(names, key, argument):
+            settings[j] = read(
+                None if each is pd.NA or each != each else each, f"{argument}[{key!r}]"
+            )
+    return [np.array(part) for part in zip(*settings, strict=True)]
+
+
+def _read_curve(value: Any, argument: str) -> tuple[str, float]:
+    if value is None or isinstance(value, str):
+        return one_of(value or "none", f"{argument}, unless a Box-Cox power,", CURVES), 1.0
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not np.isfinite(float(value))
+    ):
+        raise TypeError(
+            f'{argument} must be "log", "log1p", "sqrt", "logit", a Box-Cox power, None, or a dict '
+            f"of these by series; got {value!r}."
+        )
+    return ("boxcox", float(value)) if value else ("log", 1.0)
+
+
+def _read_order(value: Any, argument: str) -> tuple[int]:
+    order = (
+        int(value)
+        if isinstance(value, bool | np.bool_)
+        else whole(0 if value is None else value, argument)
+    )
+    if order > 2:
+        raise ValueError(
+            f"{argument} is the order of differencing, and must be 0, 1 or 2; got {order}. For a "
+            "seasonal pattern pass seasonal=True."
+        )
+    return (order,)
+
+
+def _read_exog_lags(value: Any, given: Sample) -> int:
+    lags = whole(value, "exog_lags")
+    if lags and given.exog is None:
+        raise ValueError("exog_lags gives the lags of exog, and there is none. Pass exog too.")
+    if lags and lags * (len(given.exog_names) + 1) >= len(given.y):
+        raise ValueError(
+            f"exog_lags={lags} leaves fewer of the {len(given.y):,} observations than it adds "
+            "regressors. Use fewer lags."
+        )
+    return lags
+
+
+def _read_seasonal(seasonal: Any, recipe: Recipe, given: Sample) -> tuple[Term, ...]:
+    if not isinstance(seasonal, bool | np.bool_):
+        raise TypeError(
+            f"seasonal must be True or False; got {seasonal!r}. The length of the cycle is a "
+            "separate argument, as in seasonal=True, period=12."
+        )
+    if not seasonal:
+        return ()
+    period, n = recipe.period or natural_period(given.calendar), len(given.y) - recipe.order
+    if period is None:
+        raise ValueError(
+            "seasonal=True needs the number of rows in a cycle, which these row labels do not "
+            "tell. Pass it, as in period=12, or give the data quarterly or finer dates."
+        )
+    if period + 2 > n:
+        raise ValueError(
+            f"A seasonal period of {period:,} needs more than the {n:,} observations. For a long "
+            "cycle use a few Fourier terms, through deterministic=."
+        )
+    check_dense("The seasonal dummies", (n, period), "a few Fourier terms, through deterministic=")
+    return (seasonal_dummies(period, given.calendar, recipe.order),)
+
+
+def _outlier_rows(outliers: Any, given: Sample) -> list[int]:
+    calendar = given.calendar
+    rows: list[int] = []
+    for key in outliers if pd.api.types.is_list_like(outliers) else [outliers]:
+        if isinstance(key, bool | np.bool_):
+            raise TypeError('outliers must be a list of dates, such as df.index[mask], or "auto".')
+        first, last = calendar.row(key, "outliers"), calendar.row(key, "outliers", last=True)
+        if last < 0 or first >= len(given.y):
+            raise ValueError(
+                f"outliers holds {key!r}, outside the data, which run from "
+                f"{date_text(given.index[0])} to {date_text(given.index[-1])}. Leave it out."
+            )
+        rows += range(first, min(last + 1, len(given.y)))
+    return rows
+
+
+def _check_prepared(sample: Sample) -> None:
+    names = pd.Index(sample.exog_names)
+    if not names.is_unique:
+        raise ValueError(
+            f"The name {listing(names[names.duplicated()])} is given to two terms. Rename that "
+            "column of exog."
+        )
+    if len(sample.recipe.outliers) > len(sample.y) - 3:
+        raise ValueError("outliers leaves fewer than 3 observations. List fewer dates.")

@@ -1,0 +1,124 @@
+"""Say what in the data makes a fit misleading: outliers, a season, levels or an explosive root."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from bandvar._base.checks import listing
+from bandvar._base.warn import warn_of
+from bandvar._core.screening import Screening
+from bandvar._core.types import Array
+from bandvar._data.labels import date_text
+from bandvar._data.preparation.deterministic import natural_period
+from bandvar._data.sample import Sample
+from bandvar._results.base import ResultsBase
+
+#: New data are screened for outliers on this many of their last rows.
+_RECENT_ROWS = 300
+_DATES_LISTED = 8
+
+
+class AdviceMixin(ResultsBase):
+    """The findings that the summary lists, and that the first summary or forecast warns of."""
+
+    #: The findings that have been warned of.
+    _said: frozenset[str] = frozenset()
+
+    def _advise(self, history: Sample | None = None) -> None:
+        """Warn of the findings in one message. With the fit's own, that makes at most two."""
+        findings = self._findings(history)
+        # Diverging forecasts are worth a second word, if there is room for it.
+        again = not self._fit_warned and self._explosive and history is not None
+        warn_of(
+            text for text in findings if text not in self._said or (again and "explosive" in text)
+        )
+        self._said = self._said.union(findings)
+
+    def _findings(self, history: Sample | None = None) -> list[str]:
+        found = [*self._of_the_fit]
+        if history is not None and history is not self._trained:
+            first = max(len(history.y) - _RECENT_ROWS, 0)
+            recent = Screening.of(history.y[first:], history.terms(self.trend)[first:])
+            found.append(self._wild_dates(history, first + recent.outliers(), False))
+        return [text for text in found if text]
+
+    @property
+    def _explosive(self) -> bool:
+        return not self._estimate.stable and self._estimate.radius > 1
+
+    @cached_property
+    def _of_the_fit(self) -> list[str]:
+        screening = Screening.of(self._trained.y, self._trained.terms(self.trend))
+        season, rows = self._season(screening), screening.outliers()
+        # An unmodelled seasonal peak would pass for a string of outliers.
+        dominate = self._estimator.classical and not season and screening.dominate(rows)
+        outliers = (
+            "" if season and len(rows) > 3 else self._wild_dates(self._trained, rows, dominate)
+        )
+        return [self._levels(screening), season, outliers]
+
+    def _levels(self, screening: Screening) -> str:
+        trained, walks = self._trained, screening.unit_roots()
+        most = walks.size > 0 and walks.mean() >= 0.5 and trained.recipe.order < 2
+        if not (most or self._explosive):
+            return ""
+        cure = f"diff={min(trained.recipe.order + 1, 2)}"
+        if trained.recipe.transform is None and np.nanmin(trained.y) > 0:
+            cure += ', with transform="log" for growth rates'
+        if most:
+            cause = (
+                f"The series look like levels with a unit root (median autocorrelation "
+                f"{np.median(screening.rho):.2f}), so the usual standard errors and tests may "
+                f"mislead. To fit their differences, pass {cure}."
+            )
+        elif walks.any():
+            names = listing(trained.names[screening.series[walks]])
+            cause = f"These series have a unit root or a trend: {names}. Fit their differences."
+        else:
+            cause = (
+                "The model is too large for these data, as when neighbours move almost together. "
+                "Let fit() choose its size, or use fewer lags. If some series trend, fit their "
+                "differences."
+            )
+        if not self._explosive:
+            return cause
+        return (
+            f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}), "
+            f"so forecasts diverge with the horizon. {cause}"
+        )
+
+    def _season(self, screening: Screening) -> str:
+        trained = self._trained
+        period = trained.recipe.period or natural_period(trained.calendar)
+        modelled = trained.recipe.seasonal.any()
+        if period is None or modelled or not self.k_ar < period <= len(trained.y) / 2:
+            return ""
+        if not screening.is_seasonal(np.arange(len(trained.y)) % period):
+            return ""
+        return (
+            f"The series have a seasonal cycle of {period} observations, which the model leaves "
+            "out. Pass seasonal=True to BandedVAR."
+        )
+
+    def _wild_dates(self, sample: Sample, rows: Array, dominate: bool) -> str:
+        last = rows[rows >= len(sample.y) - self.k_ar]
+        if not (dominate or last.size):
+            return ""
+        rows = rows if dominate else last
+        dates = [date_text(date) for date in sample.index[rows]]
+        harm = ["dominate the least squares fit"] * dominate + ["start the forecast"] * (
+            last.size > 0
+        )
+        keys = dates if sample.calendar.dated else sample.index[rows].tolist()
+        option = (
+            repr(keys)
+            if len(dates) <= _DATES_LISTED and sample.calendar.step is not None
+            else '"auto"'
+        )
+        more = f" and {len(dates) - _DATES_LISTED} more dates" * (len(dates) > _DATES_LISTED)
+        return (
+            f"Outliers at {', '.join(dates[:_DATES_LISTED])}{more} {' and '.join(harm)}. To leave "
+            f"them out, pass outliers={option} to BandedVAR."
+        )
