@@ -148,7 +148,7 @@ def future_terms(
         t, j = np.argwhere(np.isnan(terms))[0]
         raise ValueError(
             f"The term {history.exog_names[j - terms.shape[1]]!r} at {date_text(dates[t])} looks "
-            f"back to a date whose exog is unknown. Give the history and {argument} that date's row."
+            f"back to a date whose exog is unknown. Add that date to the history and to {argument}."
         )
     return terms, dates
 

@@ -85,7 +85,7 @@ class ModelBase(VAR):
         BandedVAR
             The model of the wide frame, which `to_frame` shows.
         """
-        with advice_for(data):
+        with advice_for(data, time, series):
             return cls(wide_frame(data, time, series, value), **options)
 
     @classmethod

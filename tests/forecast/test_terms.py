@@ -102,8 +102,7 @@ def test_lags_of_exog_equal_lags_made_by_hand(fit):
     )
     assert_frame_equal(res.params, expected.params)
     assert_frame_equal(res.forecast(5, EXOG[101:]), expected.forecast(5, lagged[101:]))
-    for origin in (60, 105):
-        history = FULL[origin - 2 : origin]
+    for history in (FULL[58:60], FULL[102:105]):
         assert_frame_equal(res.forecast(history, 3, EXOG), expected.forecast(history, 3, lagged))
     later, again = res.append(FULL[101:], EXOG), expected.append(FULL[101:], lagged)
     assert_frame_equal(later.fittedvalues, again.fittedvalues)
