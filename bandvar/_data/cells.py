@@ -27,6 +27,13 @@ _SPELLINGS = (
     (r"\d{1,3}( \d{3})+(\.\d*)?", "thousands=' '"),
     (r"\d{1,3}( \d{3})*(,\d*)?", "decimal=',' and thousands=' '"),
 )
+#: Marks around a number, each with what it means and the number without it.
+_MARKS = (
+    (r"^\((\d*\.?\d+)\)$", "brackets mean a negative number", r"-\1"),
+    (r"^(\d*\.?\d+)-$", "that is a minus sign", r"-\1"),
+    (r"^(-?\d*\.?\d+) ?%$", "all its values are percentages", r"\1"),
+    (r"^[$€£](-?\d*\.?\d+)$", "all its values are in that currency", r"\1"),
+)
 
 
 def is_labelled(data: Any) -> bool:
@@ -117,6 +124,9 @@ def cell_error(frame: pd.DataFrame, bad: Array, names: pd.Index, what: str) -> V
         cure = f"pass {options} to read_csv"
     else:
         cure = "remove what is not part of the number, as with converters= in read_csv"
+        for shape, meaning, plain in _MARKS:
+            if re.fullmatch(shape, str(cell)):
+                cure += f". If {meaning}, use df.replace(r'{shape}', r'{plain}', regex=True)"
     others = f" (nor are {len(rows) - 1:,} more cells)" if len(rows) > 1 else ""
     return ValueError(
         f"The {what} {name!r} has the value {cell!r} at {date_text(frame.index[t])}, which is not "

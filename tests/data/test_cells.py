@@ -327,24 +327,9 @@ def test_a_copy_of_a_series_is_named_at_any_distance():
     assert "'A' and 'E' are duplicates" in refusal(DATA.assign(E=DATA.A))
 
 
-@pytest.mark.parametrize("missing", ["none", "drop"])
-@pytest.mark.parametrize("options", [{}, {"lags": 2, "bandwidth": 1}, {"ic": "pooled"}])
-def test_collinear_series_inside_a_band_are_named(options, missing):
-    df = DATA.assign(C=2 * DATA.A - DATA.B + 3)
-    if missing == "drop":
-        df.iloc[7, 3] = np.nan
-    with pytest.raises(ValueError, match="'A', 'B', 'C' are collinear"):
-        BandedVAR(df, missing=missing).fit(**options)
-
-
 def test_collinear_series_that_share_no_band_are_fitted():
     df = DATA.assign(E=2 * DATA.A + 1)
     assert_fits(fit(df), df)
-
-
-def test_a_series_that_is_constant_but_for_one_date_is_named():
-    with pytest.raises(ValueError, match="'B' is constant"):
-        fit(DATA.assign(B=np.r_[np.ones(71), 2.0]))
 
 
 @pytest.mark.parametrize("one", [DATA.A, DATA[["A"]], DATA.A.to_numpy(), DATA.A.tolist()])

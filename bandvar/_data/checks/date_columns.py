@@ -36,7 +36,8 @@ def date_columns(frame: pd.DataFrame, values: Array, text: Array) -> list[int]:
             return _with_time(frame, [int(j)], text)
     p, dated = values.shape[1], has_dates(frame.index)
     named = [j for j, x in enumerate(frame.columns[:200].tolist()) if _is(TIME_NAME, x)]
-    for j in sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named}):
+    beside_text = [int(j) - 1 for j in text[:8] if j]  # Such as a year before its month's name.
+    for j in sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named, *beside_text}):
         cells = values[~np.isnan(values[:, j]), j]
         if len(cells) and _counts_time(cells, frame.columns[j], dated):
             found = _with_parts(frame, values, j, text) if _are_years(cells) else [j]

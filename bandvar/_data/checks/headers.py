@@ -69,6 +69,11 @@ def check_header_rows(frame: pd.DataFrame, bad: Array) -> None:
             f"{found}. If it names the series, make it the header: "
             f"df.set_axis(df.iloc[{row}], axis=1).iloc[{row + 1}:]."
         )
+    if unnamed == 0 and top.columns.is_unique and not top.iloc[row].dropna().is_unique:
+        raise ValueError(
+            f"{found}, which seem to be units or notes. Skip them, and make the dates the index: "
+            f"read_csv(file, skiprows={list(range(1, max(start, row + 1) + 1))}, {_READ})."
+        )
     raise ValueError(
         f"{found}: a title row was read as the header, or there are several header rows. Name the "
         "row with the series' names, and make the dates the index: "

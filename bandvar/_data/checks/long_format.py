@@ -81,7 +81,7 @@ def _cure(source: str, time: list, series: list, choices: list, complete: bool) 
             f"{' or '.join(calls)}."
         )
     pivot = f"{source}.pivot(index={when}, columns={which}, values={choices[0]!r})"
-    return f"Use {calls[0]}. Or pivot them to one column a series: {pivot}."
+    return f"Use {calls[0]}. Or pivot them, which sorts the series by name: {pivot}."
 
 
 def _keys(

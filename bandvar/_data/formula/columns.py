@@ -39,6 +39,17 @@ def on_every_date(
     return picked(data, source, calendar.index), calendar, source
 
 
+def with_labels(data: pd.DataFrame, names: Collection[Any]) -> pd.DataFrame:
+    """Copy into columns those levels of the index that a formula uses by these `names`."""
+    wanted = [x for x in data.index.names if x in names and x not in data.columns]
+    if not wanted:
+        return data
+    data, labels = data.copy(), data.index.to_frame(index=False)
+    for name in wanted:
+        data[name] = labels[name].array
+    return data
+
+
 def picked(data: pd.DataFrame, rows: Array, index: pd.Index) -> pd.DataFrame:
     """Take rows of any type under new labels, with missing values where the position is -1."""
     if not np.array_equal(rows, np.arange(len(data))):

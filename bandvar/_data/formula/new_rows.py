@@ -11,7 +11,7 @@ from bandvar._base.checks import listing
 from bandvar._core.types import Array
 from bandvar._data.dates.calendar import Calendar
 from bandvar._data.exog import aligned_rows, dated_rows, exog_rows, is_unnamed
-from bandvar._data.formula.columns import on_every_date, picked
+from bandvar._data.formula.columns import on_every_date, picked, with_labels
 from bandvar._data.formula.design import Formula
 from bandvar._data.labels import pick_columns
 from bandvar._data.sample import Sample
@@ -22,7 +22,7 @@ def is_raw(fitted: Sample, exog: pd.DataFrame, argument: str) -> bool:
     if fitted.formula is None:
         return False
     raw, terms = fitted.formula.exog_columns, fitted.exog_names
-    if set(raw) <= set(exog.columns):
+    if set(raw) <= {*exog.columns, *exog.index.names}:
         return True
     # Unnamed values could be oil or np.log(oil), unless their number or the formula settles it.
     clear = exog.shape[1] == len(terms) and (len(raw) != len(terms) or raw == terms)
@@ -50,6 +50,7 @@ def read(
     """
     formula = fitted.formula
     assert formula is not None
+    frame = with_labels(frame, formula.data.columns)
     computed = bool(fitted.names.isin(frame.columns).all())
     series = fitted.names.tolist() if computed else formula.endog_columns
     others = [label for label in formula.data.columns if label in frame.columns]
@@ -64,6 +65,7 @@ def read(
             name = "exog"
         raw = is_raw(fitted, given, name)
         at = aligned_rows(given.index, frame.index, calendar, source, fitted.missing == "drop")
+        given = with_labels(given, formula.exog_columns) if raw else given
         given = picked(given, at, rows.index)
         if raw:
             rows = rows.copy()
@@ -88,6 +90,7 @@ def future(
     """Evaluate the right side on `rows` of a raw frame, which are for the `dates` of a forecast."""
     formula, calendar = history.formula, history.calendar
     assert formula is not None
+    frame = with_labels(frame, formula.exog_columns)
     frame = pick_columns(frame, pd.Index(formula.exog_columns), argument)
     if history is not fitted and (dated := dated_rows(frame.index, calendar, argument)):
         # The model has not seen this history's exog, so the frame's earlier rows are its past.

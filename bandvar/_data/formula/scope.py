@@ -16,6 +16,7 @@ import patsy.builtins
 
 from bandvar._base.checks import hint, listing
 from bandvar._data.checks.headers import check_unique
+from bandvar._data.formula.columns import with_labels
 from bandvar._data.formula.parse import CALLED, column, functions, variables
 from bandvar._data.json_values import write_value
 
@@ -127,6 +128,8 @@ def gather(
 ) -> tuple[pd.DataFrame, Scope]:
     """Pick the columns and the caller's names that terms use. A value for each row is a column."""
     names, outside = variables(terms), {}
+    free = [name for name in names if name not in namespace or callable(namespace[name])]
+    data = with_labels(data, free)
     used = data.loc[:, data.columns.isin(names)]
     check_unique(used.columns)
     for name in functions(terms):

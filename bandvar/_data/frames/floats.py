@@ -9,6 +9,8 @@ import pandas as pd
 
 from bandvar._core.types import Array
 
+_SIGNS = str.maketrans("\N{MINUS SIGN}\uff0d\uff0b\uff0e", "--+.")  # The last three are full-width.
+
 
 def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
     """Copy the cells into floats, a series contiguous; also mark the cells that are not numbers."""
@@ -36,7 +38,7 @@ def _number(cell: Any) -> float:
     if isinstance(cell, complex) or (isinstance(cell, str) and "_" in cell):
         raise ValueError(cell)  # float() would drop the imaginary part or the underscore.
     if isinstance(cell, str):
-        return float(cell.strip().replace("\N{MINUS SIGN}", "-") or "nan")
+        return float(cell.strip().translate(_SIGNS) or "nan")
     return float(cell)
 
 

@@ -11,7 +11,9 @@ from bandvar._base.checks import hint, listing
 from bandvar._base.settings import check_dense
 from bandvar._core.types import Array
 from bandvar._data.cells import as_frame, is_labelled
+from bandvar._data.checks.headers import check_split
 from bandvar._data.frames.convert import to_pandas
+from bandvar._data.frames.floats import read_cells
 from bandvar._data.labels import date_text
 
 
@@ -26,10 +28,13 @@ def wide_frame(data: Any, time: Any, series: Any, value: Any) -> pd.DataFrame:
     if not is_labelled(data):
         raise TypeError(f"data must be a table with named columns; got {type(data).__name__}.")
     table = as_frame(to_pandas(data, rows="plain"), "data")
+    if table.shape[1] < 3:
+        check_split(table, read_cells(table.iloc[:5])[1])
     dates, keys, values = (
         _columns(table, labels, argument)
         for argument, labels in (("time", time), ("series", series), ("value", value))
     )
+    keys = [_one_spelling(column) for column in keys]
     used = pd.Index([column.name for column in dates + keys + values], tupleize_cols=False)
     if not used.is_unique:
         twice = listing(used[used.duplicated()])
@@ -74,6 +79,15 @@ def _columns(table: pd.DataFrame, labels: Any, argument: str) -> list[pd.Series]
     if not found:
         raise ValueError(f"{argument} is empty. Name at least one column.")
     return found
+
+
+def _one_spelling(column: pd.Series) -> pd.Series:
+    """Take names that differ only in their white space for the same series."""
+    names = [name for name in column.dropna().unique() if isinstance(name, str)]
+    tidy = [" ".join(name.split()) for name in names]
+    if len(set(tidy)) == len(names):
+        return column
+    return column.astype(object).replace(dict(zip(names, tidy, strict=True)))
 
 
 def _identified(labels: list[pd.Series], filled: Array) -> Array:
