@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bandvar._base.blas import one_thread
 from bandvar._base.checks import one_of
 from bandvar._base.parallel import mapper
 from bandvar._core.design.neighbours import Neighbours, neighbours_in_order
@@ -82,7 +83,10 @@ def _fit(
     run = mapper(n_jobs, "Fitting")
     y, z, rows = prepare(sample, trend, lags, lambda m: m + SPARE_ROWS)
     near = neighbours or neighbours_in_order(len(rows))
-    fit = taper.fit_taper(y, z, lags, near, penalties=given, mapper=run)
+    with one_thread():
+        fit = taper.fit_taper(
+            y, z, lags, near, penalties=given, mapper=run, progress=mapper(1, "Tuning")
+        )
     estimate = Estimate.from_matrices(
         fit.sparse, fit.exog_coefs, (fit.left, fit.right), fit.error_variance, rows, fit.edf
     )

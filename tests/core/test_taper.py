@@ -1,4 +1,4 @@
-"""The taper's core, against dense loops written from the method in docs/accuracy.md."""
+"""The taper's core, against dense loops written from the method in docs/methods/taper.md."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from bandvar._core.estimators.taper import fit as fit_module
 from bandvar._core.estimators.taper.factors import factor_weights
 from bandvar._core.estimators.taper.gaps import fill_gaps, usable_dates
 from bandvar._core.estimators.taper.penalties import Ridge
-from bandvar._core.estimators.taper.tuning import Validation, fold_grams
+from bandvar._core.estimators.taper.validation import Folds, Validation, fold_grams
 
 PENALTIES = {
     "own_first": 4.0,
@@ -155,22 +155,26 @@ def test_factors_are_the_mean_and_the_leading_components():
     assert_allclose(np.abs(weights[1:] @ vectors) * np.sqrt(40), np.eye(5), atol=1e-6)
 
 
-def test_validation_is_the_error_on_held_out_blocks_with_its_gradient():
+@pytest.mark.parametrize("equations", [2, 12])
+def test_validation_is_the_error_on_held_out_blocks_with_its_gradient(equations):
+    """Twelve equations are enough for their two common regressors to be eliminated first."""
     rng = np.random.default_rng(0)
-    data, w = rng.standard_normal((2, 4, 30)), rng.uniform(0.5, 1, (2, 30))
+    table, w = rng.standard_normal((7, 30)), rng.uniform(0.5, 1, 30)
     z = np.linalg.qr(np.vander(np.arange(30.0), 2))[0]
-    targets, theta = rng.standard_normal((3, 2, 3)), np.array([0.3, -0.5])
-    ridge = Ridge((), rng.standard_normal((2, 3, 2)), np.zeros(3))
-    fitting, scoring = fold_grams(data, z, w, np.array([10, 20]))
-    validation = Validation(fitting[1:], scoring, targets, ridge)
+    rows = np.array([[0, 2 + i % 5, 1, 2 + (i + 1) % 5] for i in range(equations)])
+    targets, theta = rng.standard_normal((3, equations, 3)), np.array([0.3, -0.5])
+    ridge = Ridge((), rng.standard_normal((equations, 3, 2)), np.zeros(3))
+    ridge.exponents[:, [0, 2]] = ridge.exponents[0, [0, 2]]
+    fitting, scoring = fold_grams(table[None], z, w[None], np.array([10, 20]))
+    validation = Validation([Folds(fitting[1:], scoring, rows, targets)], ridge)
 
-    errors = np.zeros(2)
-    for i, fold in np.ndindex(2, 3):
-        x, out = np.hstack([data[i, :3].T, z]), np.arange(30) // 10 == fold
-        y = data[i, 3] - targets[fold, i] @ data[i, :3]
+    errors = np.zeros(equations)
+    for i, fold in np.ndindex(equations, 3):
+        data, out = table[rows[i]], np.arange(30) // 10 == fold
+        x, y = np.hstack([data[:3].T, z]), data[3] - targets[fold, i] @ data[:3]
         penalty = np.diag([*np.exp(ridge.exponents[i] @ theta), 0, 0])
-        b = np.linalg.solve(x.T * (w[i] * ~out) @ x + penalty, x.T * (w[i] * ~out) @ y)
-        errors[i] += (w[i] * out) @ (y - x @ b) ** 2
+        b = np.linalg.solve(x.T * (w * ~out) @ x + penalty, x.T * (w * ~out) @ y)
+        errors[i] += (w * out) @ (y - x @ b) ** 2
     loss, gradient = validation(theta)
     assert loss == pytest.approx(np.log(errors).mean())
     slopes = [

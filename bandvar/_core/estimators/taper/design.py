@@ -2,62 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from bandvar._core.design.neighbours import MAX_NEIGHBOURS
 from bandvar._core.estimators.taper.gaps import usable_dates
-from bandvar._core.estimators.taper.projection import projector
+from bandvar._core.estimators.taper.layout import (
+    NEIGHBOUR,
+    OWN,
+    RING_GROUPS,
+    Layout,
+    shared_layout,
+    shared_positions,
+)
+from bandvar._core.estimators.taper.projection import partial_out, projector
 from bandvar._core.types import Array
 
-#: The sources of a regressor.
-OWN, NEIGHBOUR, MEAN, COMPONENT = range(4)
-
-#: The last ring of each group of neighbours that share a coefficient.
-RING_GROUPS = np.array([1, 2, 4, 8, MAX_NEIGHBOURS])
-
-#: The number of neighbours at lags 1, 2, 3, and 4 or more.
-REACH = (MAX_NEIGHBOURS, MAX_NEIGHBOURS, 14, 8)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """
-    What each of k regressors is.
-
-    Attributes
-    ----------
-    source : ndarray of int, shape (k,)
-        `OWN`, `NEIGHBOUR`, `MEAN` or `COMPONENT`.
-    slot : ndarray of int, shape (k,)
-        Which neighbour or factor, from 0.
-    lag : ndarray of int, shape (k,)
-        The lag, from 1, in rising order.
-    """
-
-    source: Array
-    slot: Array
-    lag: Array
-
-
-def equation_layout(lags: int, neighbours: int, factors: int) -> Layout:
-    """List an equation's regressors. Far lags reach fewer neighbours."""
-    columns = []
-    for lag in range(1, lags + 1):
-        reach = min(neighbours, REACH[min(lag, len(REACH)) - 1])
-        columns += [(OWN, 0, lag)]
-        columns += [(NEIGHBOUR, slot, lag) for slot in range(reach)]
-        columns += [(COMPONENT if slot else MEAN, slot, lag) for slot in range(factors)]
-    return Layout(*np.array(columns).T)
-
-
-def shared_layout(layout: Layout) -> Layout:
-    """List the coefficients that all equations share. A neighbour's slot is its group of rings."""
-    keep = np.where(
-        layout.source == NEIGHBOUR, layout.slot < len(RING_GROUPS), layout.source != COMPONENT
-    )
-    return Layout(layout.source[keep], layout.slot[keep], layout.lag[keep])
+#: The fixed cost of one more group of equations, in entries of a Gram matrix.
+_OVERHEAD = 20_000
 
 
 @dataclass(frozen=True)
@@ -92,6 +57,11 @@ class Common:
     def lags(self) -> int:
         """The number of lags."""
         return int(self.layout.lag[-1])
+
+    @cached_property
+    def shared(self) -> Layout:
+        """The coefficients that all equations share."""
+        return shared_layout(self.layout)
 
     @property
     def level_factor(self) -> float:
@@ -132,25 +102,33 @@ class Block:
 @dataclass(frozen=True)
 class Design:
     """
-    The regressions of e equations, with the unpenalised columns partialled out.
+    The regressions of e equations on the same dates, with the unpenalised columns partialled out.
+
+    Neighbouring equations have most of their regressors in common, so each is held only once.
 
     Attributes
     ----------
-    data : ndarray, shape (e, k + 1, n - 1)
-        The regressors, then the response.
-    on_z : ndarray, shape (e, k + 1, m)
+    members : ndarray of int, shape (e,)
+        The equations' positions in their block.
+    table : ndarray, shape (u, n - 1)
+        Every regressor and response.
+    rows : ndarray of int, shape (e, k + 1)
+        Each equation's regressors in `table`, then its response.
+    on_z : ndarray, shape (u, m)
         The coefficients that were partialled out.
-    z_leverage : ndarray, shape (e, n - 1)
+    z_leverage : ndarray, shape (n - 1,)
         The leverage of each date in that step.
-    known, weights : ndarray, shape (e, n - 1)
+    known, weights : ndarray, shape (n - 1,)
         The share of its own lags that an equation knows on each date, and the date's weight.
     ring : ndarray, shape (e, k)
         Each regressor's ring, which is 1 unless it is a neighbour.
-    sharing : ndarray, shape (e, k, g)
-        Ones that map the shared coefficients to the regressors.
+    sharing : ndarray of int, shape (e, k)
+        Which of the g shared coefficients each regressor has; g if it has none.
     """
 
-    data: Array
+    members: Array
+    table: Array
+    rows: Array
     on_z: Array
     z_leverage: Array
     known: Array
@@ -158,44 +136,78 @@ class Design:
     ring: Array
     sharing: Array
 
+    def pooled(self, table: Array, g: int) -> Array:
+        """Sum the rows of `table` that share a coefficient, e x (g + 1) x n, the response last."""
+        e = len(self.rows)
+        position = np.column_stack([np.where(self.sharing < g, self.sharing, -1), np.full(e, g)])
+        used = position >= 0
+        target = (position + (g + 1) * np.arange(e)[:, None])[used]
+        order = np.argsort(target, kind="stable")
+        starts = np.searchsorted(target[order], np.arange(e * (g + 1) + 1))
+        parts = np.ones(len(order)), self.rows[used][order], starts
+        return (sparse.csr_array(parts, (e * (g + 1), len(table))) @ table).reshape(e, g + 1, -1)
 
-def build_design(block: Block, common: Common) -> Design:
-    """Build the regressions of a block."""
+
+def build_designs(block: Block, common: Common) -> Iterator[Design]:
+    """Build the regressions of a block, in groups that use the same dates and like regressors."""
     layout, lags, dates = common.layout, common.lags, len(common.z)
-    rows, ring, present = _sources(block, common)
+    source, ring, present = _sources(block, common)
     level = np.vstack([block.series, common.factors, np.zeros(block.series.shape[1])])
-    change = level[:, :-1] - common.rho * level[:, 1:]
-
-    data = np.empty((len(rows), len(layout.lag) + 1, dates))
-    for lag in range(1, lags + 1):
-        columns = slice(*np.searchsorted(layout.lag, [lag, lag + 1]))
-        terms = change if lag > 1 else common.level_factor * level
-        data[:, columns] = terms[rows[:, columns], lags - lag : lags - lag + dates]
-    own = block.series[block.index[:, 0], lags - 1 :]
-    data[:, -1] = own[:, 1:] - common.rho * own[:, :-1]
-
-    known = usable_dates(block.seen, lags)
-    weights = known**2 * common.calm * common.recency
-    # Turbulent dates say little about slopes, but they count in full towards a series' mean.
-    onto = projector(common.z, (known > 0) * common.recency)
-    on_z = data @ onto
-    data -= on_z * common.z.T if common.z.shape[1] == 1 else on_z @ common.z.T
-    return Design(
-        data=data,
-        on_z=on_z,
-        z_leverage=(onto * common.z).sum(axis=2),
-        known=known,
-        weights=weights,
-        ring=ring,
-        sharing=_sharing(layout, ring) * present[:, :, None],
+    # These give responses, first lags and later lags. An absent neighbour gets the row of zeros.
+    terms = np.stack([level, common.level_factor * level, level])
+    terms[0, :, 1:] -= common.rho * level[:, :-1]
+    terms[2, :, :-1] -= common.rho * level[:, 1:]
+    windows = np.lib.stride_tricks.sliding_window_view(terms, dates, axis=2)
+    keys = np.column_stack(
+        [np.where(present, source * (lags + 1) + layout.lag, -1), block.index[:, 0] * (lags + 1)]
     )
+    positions = shared_positions(layout, common.shared)
+    sharing = positions[np.arange(len(positions)), np.searchsorted(RING_GROUPS[:-1], ring)]
+    sharing[~present] = len(common.shared.lag)
+
+    usable = usable_dates(block.seen, lags)
+    alike: dict[bytes, list[int]] = {}
+    for i, known in enumerate(usable):
+        alike.setdefault(known.tobytes(), []).append(i)
+    for group in alike.values():
+        known = usable[group[0]]
+        weights = known**2 * common.calm * common.recency
+        # Volatile dates say little about slopes, but they count in full towards a series' mean.
+        onto = projector(common.z, (known > 0) * common.recency)
+        leverage = (onto * common.z).sum(axis=1)
+        for members, used in _overlapping(np.array(group), keys):
+            series, lag = np.divmod(used, lags + 1)
+            table = windows[np.minimum(lag, 2), series, lags - lag]
+            on_z = partial_out(table, onto, common.z)
+            rows = np.searchsorted(used, keys[members])
+            yield Design(
+                members,
+                table,
+                rows,
+                on_z,
+                leverage,
+                known,
+                weights,
+                ring[members],
+                sharing[members],
+            )
+
+
+def _overlapping(members: Array, keys: Array) -> list[tuple[Array, Array]]:
+    """Halve a group for as long as that saves work on its Gram matrices; give each part's keys."""
+    used = np.unique(keys[members])
+    if len(members) > 1 and len(used) ** 2 > _OVERHEAD:
+        halves = np.array_split(members, 2)
+        if sum(len(np.unique(keys[half])) ** 2 for half in halves) + _OVERHEAD < len(used) ** 2:
+            return [part for half in halves for part in _overlapping(half, keys)]
+    return [(members, used)]
 
 
 def _sources(block: Block, common: Common) -> tuple[Array, Array, Array]:
     """
     Find each regressor's row, its ring, and whether it is present.
 
-    Rows count the series, then the factors. An absent neighbour gets -1, a row of zeros.
+    Rows count the series, then the factors.
     """
     layout = common.layout
     near = layout.source == NEIGHBOUR
@@ -206,13 +218,6 @@ def _sources(block: Block, common: Common) -> tuple[Array, Array, Array]:
     ring[:, near] = block.ring[:, layout.slot[near]]
     # A lag takes a ring whole or not at all, so that the order of tied neighbours does not matter.
     reach = np.bincount(layout.lag[near], minlength=common.lags + 1)[layout.lag]
-    first_left_out = np.pad(block.ring, ((0, 0), (0, 1)), constant_values=np.inf)[:, reach]
+    first_left_out = np.column_stack([block.ring, np.full(len(ring), np.inf)])[:, reach]
     present = ~near | (ring < first_left_out)
-    return np.where(present, rows, -1), np.where(present, ring, 1.0), present
-
-
-def _sharing(layout: Layout, ring: Array) -> Array:
-    shared = shared_layout(layout)
-    alike = (layout.source[:, None] == shared.source) & (layout.lag[:, None] == shared.lag)
-    group = np.searchsorted(RING_GROUPS[:-1], ring)
-    return (alike & (group[:, :, None] == shared.slot)).astype(float)
+    return rows, np.where(present, ring, 1.0), present

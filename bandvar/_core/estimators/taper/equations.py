@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.blas import dtrsm, dtrsv
+from scipy.linalg.lapack import dpotrf
 
-from bandvar._core.estimators.taper.design import Block, Common, build_design
-from bandvar._core.estimators.taper.penalties import equation_ridge, penalised
-from bandvar._core.estimators.taper.projection import projector
-from bandvar._core.estimators.taper.tuning import fold_grams
+from bandvar._core.estimators.taper.design import Block, Common, Design, build_designs
+from bandvar._core.estimators.taper.penalties import equation_ridge, penalise
+from bandvar._core.estimators.taper.projection import partial_out, projector
+from bandvar._core.estimators.taper.validation import Folds, fold_grams
 from bandvar._core.types import Array
 
 
@@ -37,23 +38,29 @@ class Shared:
 
 def shared_grams(block: Block, common: Common, edges: Array) -> tuple[Array, Array]:
     """Sum, over the block, the `fold_grams` of the shared regressors."""
-    design = build_design(block, common)
-    summed = design.sharing.swapaxes(1, 2) @ design.data[:, :-1]
-    data = np.concatenate([summed, design.data[:, -1:]], axis=1)
-    fitting, scoring = fold_grams(data, common.z, design.weights, edges)
-    return fitting.sum(axis=1), scoring.sum(axis=1)
+    g, data, weights = len(common.shared.lag), [], []
+    for design in build_designs(block, common):
+        data.append(design.pooled(design.table, g))
+        weights += [design.weights] * len(design.rows)
+    stacked = np.concatenate(data) if len(data) > 1 else data[0]
+    return fold_grams(stacked, common.z, np.array(weights), edges)
 
 
-def equation_grams(block: Block, common: Common, edges: Array) -> tuple[Array, ...]:
-    """Return the Gram matrices that fit and score each fold, the rings and the `sharing` map."""
-    design = build_design(block, common)
-    fitting, scoring = fold_grams(design.data, common.z, design.weights, edges)
-    return fitting[1:], scoring, design.ring, design.sharing
+def equation_folds(
+    block: Block, common: Common, edges: Array, shared: Shared
+) -> list[tuple[Folds, Array]]:
+    """Prepare a block for cross-validation, and give the rings of its regressors."""
+    targets, groups = np.pad(shared.by_fold, ((0, 0), (0, 1))), []
+    for design in build_designs(block, common):
+        fitting, scoring = fold_grams(design.table[None], common.z, design.weights[None], edges)
+        folds = Folds(fitting[1:], scoring, design.rows, targets[:, design.sharing])
+        groups.append((folds, design.ring))
+    return groups
 
 
 def solve_block(
     block: Block, common: Common, shared: Shared, penalties: Mapping[str, float]
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, ...]:
     """
     Fit the equations of a block, in standard units.
 
@@ -66,32 +73,47 @@ def solve_block(
     edf, variance : ndarray, shape (e,)
         The trace of the hat matrix, and the variance of a one-step forecast error.
     """
-    design = build_design(block, common)
+    designs, parts = [], []
+    for design in build_designs(block, common):
+        coefs, leverage = _ridge(design, common, shared, penalties)
+        contrast, equation = np.zeros((len(coefs), len(design.table))), np.arange(len(coefs))
+        contrast[equation[:, None], design.rows[:, :-1]] = -coefs
+        contrast[equation, design.rows[:, -1]] = 1.0
+        # Variances drift faster than slopes, so old dates are discounted twice over.
+        weights = (design.known * common.recency) ** 2
+        variance = _error_variance(contrast @ design.table, leverage, weights)
+        parts.append((coefs, contrast @ design.on_z, leverage.sum(axis=1), variance))
+        designs.append(design.members)
+    order = np.argsort(np.concatenate(designs))
+    return tuple(np.concatenate(part)[order] for part in zip(*parts, strict=True))
+
+
+def _ridge(
+    design: Design, common: Common, shared: Shared, penalties: Mapping[str, float]
+) -> tuple[Array, Array]:
+    """Give each equation's coefficients, and the leverage of each date."""
+    (u, n), g = design.table.shape, len(shared.coefs)
     penalty = equation_ridge(common.layout, design.ring).of(penalties)
-    root = np.sqrt(design.weights)
-    weighted = design.data - design.data @ projector(common.z, design.weights) @ common.z.T
-    weighted *= root[:, None]
-    x = weighted[:, :-1]
-    target = design.sharing @ shared.coefs
-    left_over = weighted[:, -1] - (target[:, None] @ x)[:, 0]
-
-    whiten = penalised(x @ x.swapaxes(1, 2), penalty)
-    for i, system in enumerate(whiten):
-        whiten[i] = dtrtri(dpotrf(system, lower=True)[0], lower=True, overwrite_c=True)[0]
-    white = whiten @ x
-    coefs = target + ((white @ left_over[:, :, None]).swapaxes(1, 2) @ whiten)[:, 0]
-
-    # A date moves its own fitted value directly, and again through the shared coefficients.
-    passed_on = whiten @ (penalty[:, :, None] * design.sharing) @ shared.inverse
-    leverage = design.z_leverage + np.einsum("ekt,ekt->et", white, white)
-    leverage += np.einsum(
-        "egt,egt->et", passed_on.swapaxes(1, 2) @ white, design.sharing.swapaxes(1, 2) @ x
-    )
-    contrast = np.concatenate([-coefs, np.ones((len(coefs), 1))], axis=1)[:, None]
-    # Variances drift faster than slopes, so old dates are discounted twice over.
-    weights = (design.known * common.recency) ** 2
-    variance = _error_variance((contrast @ design.data)[:, 0], leverage, weights)
-    return coefs, (contrast @ design.on_z)[:, 0], leverage.sum(axis=1), variance
+    weighted = design.table.copy()
+    partial_out(weighted, projector(common.z, design.weights), common.z)
+    weighted *= np.sqrt(design.weights)
+    gram, pooled = weighted @ weighted.T, design.pooled(weighted, g)
+    # One triangular solve serves the dates, the shared coefficients and the moments.
+    padded = np.hstack([weighted, np.empty((u, g + 1))])
+    inverse = np.vstack([shared.inverse, np.zeros(g)])
+    coefs, leverage = np.append(shared.coefs, 0.0)[design.sharing], np.empty((len(penalty), n))
+    for i, rows in enumerate(design.rows[:, :-1]):
+        system, white = gram.take(rows[:, None] * u + rows, mode="wrap"), padded.take(rows, axis=0)
+        white[:, n:-1] = penalty[i, :, None] * inverse[design.sharing[i]]
+        white[:, -1] = gram[design.rows[i, -1], rows] - system @ coefs[i]
+        lower = dpotrf(penalise(system, penalty[i]).T, 1, 0, 1)[0]
+        white = dtrsm(1.0, lower, white.T, 1, 1, 1, 0, 1).T
+        coefs[i] += dtrsv(lower, white[:, -1], 1, 0, 1, 1)
+        # A date moves its own fitted value directly, and again through the shared coefficients.
+        x, passed_on = white[:, :n], white[:, n:-1]
+        leverage[i] = np.einsum("kt,kt->t", x, x)
+        leverage[i] += np.einsum("gt,gt->t", passed_on.T @ x, pooled[i, :-1])
+    return coefs, leverage + design.z_leverage
 
 
 def _error_variance(residuals: Array, leverage: Array, weights: Array) -> Array:

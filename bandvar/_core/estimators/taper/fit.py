@@ -11,33 +11,27 @@ from scipy import sparse
 
 from bandvar._core.design.neighbours import Neighbours
 from bandvar._core.design.terms import has_constant
-from bandvar._core.estimators.taper.design import (
-    MEAN,
-    NEIGHBOUR,
-    OWN,
-    Block,
-    Common,
-    equation_layout,
-    shared_layout,
-)
+from bandvar._core.estimators.taper.design import Block, Common
 from bandvar._core.estimators.taper.equations import (
     Shared,
-    equation_grams,
+    equation_folds,
     shared_grams,
     solve_block,
 )
 from bandvar._core.estimators.taper.factors import factor_weights
 from bandvar._core.estimators.taper.gaps import fill_gaps
+from bandvar._core.estimators.taper.layout import MEAN, NEIGHBOUR, OWN, equation_layout
 from bandvar._core.estimators.taper.penalties import (
     EQUATION,
     PENALTY_NAMES,
     SHARED,
     equation_ridge,
-    penalised,
+    penalise,
     shared_ridge,
 )
 from bandvar._core.estimators.taper.scaling import standardise
-from bandvar._core.estimators.taper.tuning import Validation, tune
+from bandvar._core.estimators.taper.tuning import tune
+from bandvar._core.estimators.taper.validation import Folds, Validation
 from bandvar._core.types import Array, Mapper, serial
 
 #: The number of blocks of consecutive dates that are held out in turn.
@@ -48,7 +42,7 @@ FOLDS = 5
 _SHARING_EQUATIONS = 500
 _TUNING_EQUATIONS = 32
 
-_BLOCK_ENTRIES = 400_000
+_BLOCK_ENTRIES, _BLOCK_EQUATIONS = 1_000_000, 48
 
 
 @dataclass(frozen=True)
@@ -125,8 +119,8 @@ class _Panel:
         self, mapper: Mapper, work: Callable[..., Any], equations: Array, *extra: Any
     ) -> Iterator[Any]:
         """Yield ``work(block, common, *extra)`` for each block of `equations`."""
-        k = len(self.common.layout.lag)
-        step = max(1, _BLOCK_ENTRIES // (k * max(k, self.series.shape[1])))
+        size = len(self.common.shared.lag) * self.series.shape[1]
+        step = min(max(1, _BLOCK_ENTRIES // size), _BLOCK_EQUATIONS)
         starts = range(0, len(equations), step)
         tasks = ((self._block(equations[at : at + step]), self.common, *extra) for at in starts)
         return mapper(work, tasks, len(starts))
@@ -146,6 +140,7 @@ def fit_taper(
     *,
     penalties: Mapping[str, float] | None = None,
     mapper: Mapper = serial,
+    progress: Mapper = serial,
 ) -> TaperFit:
     """
     Fit a VAR by ridge regressions whose penalties grow with distance and with lag.
@@ -164,6 +159,8 @@ def fit_taper(
         Values for some or all of `PENALTY_NAMES`. The rest are tuned.
     mapper : callable, optional
         Runs the blocks of equations.
+    progress : callable, optional
+        A mapper with one worker, which runs the steps of the search for penalties.
 
     Returns
     -------
@@ -175,7 +172,7 @@ def fit_taper(
     panel = _Panel(y, z, lags, neighbours)
     shared, chosen = _fit_shared(panel, chosen, mapper)
     if any(each.name not in chosen for each in EQUATION):
-        chosen |= tune(_equation_validation(panel, shared, mapper), chosen, panel.dates)
+        chosen |= tune(_equation_validation(panel, shared, mapper), chosen, panel.dates, progress)
     blocks = panel.run(mapper, solve_block, np.arange(y.shape[1]), shared, chosen)
     coefs, on_z, edf, variance = (np.concatenate(part) for part in zip(*blocks, strict=True))
 
@@ -211,22 +208,22 @@ def _fit_shared(
     equations = panel.sample(_SHARING_EQUATIONS)
     blocks = panel.run(mapper, shared_grams, equations, panel.edges)
     samples, grams = (np.sum(part, axis=0) / len(equations) for part in zip(*blocks, strict=True))
-    ridge = shared_ridge(shared_layout(panel.common.layout))
+    ridge = shared_ridge(panel.common.shared)
     if any(each.name not in chosen for each in SHARED):
         zeros = np.zeros((len(grams), 1, grams.shape[-1] - 1))
-        validation = Validation(samples[1:, None], grams[:, None], zeros, ridge)
+        folds = Folds(samples[1:], grams, np.arange(grams.shape[-1])[None], zeros)
+        validation = Validation([folds], ridge)
         chosen = chosen | tune(validation, chosen, panel.dates)
-    systems = penalised(samples[:, :-1, :-1], ridge.of(chosen))
+    systems = penalise(samples[:, :-1, :-1].copy(), ridge.of(chosen))
     coefs = np.linalg.solve(systems, samples[:, :-1, -1:])[:, :, 0]
     return Shared(coefs[0], coefs[1:], np.linalg.inv(systems[0]) / len(equations)), chosen
 
 
 def _equation_validation(panel: _Panel, shared: Shared, mapper: Mapper) -> Validation:
-    blocks = panel.run(mapper, equation_grams, panel.sample(_TUNING_EQUATIONS), panel.edges)
-    rest, grams, ring, sharing = zip(*blocks, strict=True)
-    targets = np.einsum("ekg,fg->fek", np.concatenate(sharing), shared.by_fold)
-    ridge = equation_ridge(panel.common.layout, np.concatenate(ring))
-    return Validation(np.concatenate(rest, axis=1), np.concatenate(grams, axis=1), targets, ridge)
+    equations = panel.sample(_TUNING_EQUATIONS)
+    blocks = panel.run(mapper, equation_folds, equations, panel.edges, shared)
+    groups, rings = zip(*(group for block in blocks for group in block), strict=True)
+    return Validation(groups, equation_ridge(panel.common.layout, np.concatenate(rings)))
 
 
 def _lag_matrices(panel: _Panel, coefs: Array) -> tuple[list[sparse.csr_array], Array]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bandvar._core.estimators.taper.design import (
+from bandvar._core.estimators.taper.layout import (
     COMPONENT,
     MEAN,
     NEIGHBOUR,
@@ -65,6 +65,9 @@ SHARED = (
 
 PENALTY_NAMES = tuple(penalty.name for penalty in EQUATION + SHARED)
 
+#: The share of its own diagonal that a Gram matrix gets on top of the penalty.
+ROUNDING = 1e-11
+
 
 @dataclass(frozen=True)
 class Ridge:
@@ -117,9 +120,8 @@ def shared_ridge(shared: Layout) -> Ridge:
     return Ridge(SHARED, exponents[None], np.where(free, -np.inf, offset))
 
 
-def penalised(gram: Array, penalty: Array) -> Array:
-    """Add penalties to the diagonals of Gram matrices, and enough more to outweigh rounding."""
-    result = np.array(gram)
-    diagonal = np.einsum("...ii->...i", result)
-    diagonal += penalty + 1e-11 * diagonal
-    return result
+def penalise(gram: Array, penalty: Array) -> Array:
+    """Add penalties to the diagonals of Gram matrices in place, and enough to outweigh rounding."""
+    diagonal = np.einsum("...ii->...i", gram)
+    diagonal += penalty + ROUNDING * diagonal
+    return gram
