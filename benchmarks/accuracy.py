@@ -106,15 +106,8 @@ def autoregression_mse(series, fitting):
     return out
 
 
-def score_panel(file, share):
-    """Return one panel's scores and coverage, each models by horizons, and its seconds."""
-    data = pd.read_csv(file, index_col=0, parse_dates=True)
-    models = {"paper's rule": lambda model: model.fit(LAGS, ic="bic"), "taper": taper}
-    coords = file.parent.parent / "coords" / file.name
-    if coords.exists():
-        places = pd.read_csv(coords, dtype={"series": str}).set_index("series")
-        distances = distance_matrix(places, series=data)
-        models["taper on the map"] = lambda model: model.fit_regularized(LAGS, distances=distances)
+def scores(data, models, share):
+    """Return the scores of some models and the coverage of their intervals, by horizon."""
     fitting = int(share * len(data))
     result = backtest(
         data, models, holdout=len(data) - fitting, steps=STEPS, benchmarks=["autoregression"]
@@ -122,19 +115,34 @@ def score_panel(file, share):
     mse = (result.errors**2).groupby(["model", "horizon"]).mean()
     own = data.apply(lambda series: autoregression_mse(series.to_numpy(), fitting))
     ratios = mse / own.to_numpy()[mse.index.get_level_values("horizon") - 1]
-    scores = ratios.mean(axis=1).unstack("horizon").loc[list(models)]
-    return scores, result.coverage(alpha=0.05), seconds(data.iloc[:fitting], 3)
+    return ratios.mean(axis=1).unstack("horizon").loc[list(models)], result.coverage(alpha=0.05)
+
+
+def score_panel(file, share):
+    """Return one panel's scores and coverage, each models by horizons, and its seconds."""
+    data = pd.read_csv(file, index_col=0, parse_dates=True)
+    models = {
+        "paper's rule": lambda model: model.fit(LAGS, ic="bic"),
+        "fit()": BandedVAR.fit,
+        "taper": taper,
+    }
+    coords = file.parent.parent / "coords" / file.name
+    if coords.exists():
+        places = pd.read_csv(coords, dtype={"series": str}).set_index("series")
+        distances = distance_matrix(places, series=data)
+        models["taper on the map"] = lambda model: model.fit_regularized(LAGS, distances=distances)
+    return *scores(data, models, share), seconds(data.iloc[: int(share * len(data))], 3)
 
 
 def panels(folder, share):
     files = sorted((folder / "panels").glob("*.csv"))
     if not files:
         raise SystemExit(f"There are no CSV files in {folder / 'panels'}.")
-    scores, coverage, times = (
+    ratios, coverage, times = (
         dict(zip([file.stem for file in files], part, strict=True))
         for part in zip(*(score_panel(file, share) for file in files), strict=True)
     )
-    by_step = {h: pd.DataFrame({k: v[h] for k, v in scores.items()}).T for h in (1, STEPS)}
+    by_step = {h: pd.DataFrame({k: v[h] for k, v in ratios.items()}).T for h in (1, STEPS)}
     for step, table in by_step.items():
         table = table.copy()
         if "taper on the map" in table:  # Panels without coordinates keep their column order.
