@@ -41,9 +41,9 @@ def random_coefs(
     p : int
         The number of series.
     bandwidth : int
-        k, at most ``p - 1``: entry (i, j) is zero where ``|i - j| > k``.
+        The bandwidth k, at most ``p - 1``: entry (i, j) is zero where ``|i - j| > k``.
     lags : int, default 1
-        d, the number of matrices.
+        The lag order d, the number of matrices.
     setting : {"i", "ii"}, default "i"
         The entries before scaling. In ``"i"`` they are uniform on [-1, 1]. In ``"ii"`` those on
         the edge of the band are -4 or 4, and those inside it are zero with probability 0.4 and
@@ -127,7 +127,7 @@ def simulate(
         A_1 to A_d, each p x p, sparse or dense: for example what `random_coefs` returns, or the
         ``coefs`` of a fitted model.
     nobs : int
-        The number of dates to return.
+        The number of observations to return.
     shock_factor : matrix, optional
         B, with p rows, sparse or dense. The default is the identity.
     errors : str, default "normal"
@@ -142,7 +142,7 @@ def simulate(
         - ``"series_volatility"``: the same, with an independent variance for each series.
         - ``"mixed"``: t errors, a common factor and both kinds of volatility at once.
     burn : int, default 100
-        The number of dates simulated from a start at zero and then dropped. Raise it for a
+        The number of observations simulated from a start at zero and then dropped. Raise it for a
         process with a root close to 1.
     rng : int or numpy.random.Generator, optional
         The seed or source of the random numbers.

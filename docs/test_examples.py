@@ -8,7 +8,7 @@ import pytest
 
 matplotlib.use("Agg")
 README = Path(__file__).parent.parent / "README.md"
-PAGES = [README, *sorted(Path(__file__).parent.glob("*.md"))]
+PAGES = [README, *sorted(Path(__file__).parent.rglob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
 

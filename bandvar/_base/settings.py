@@ -24,6 +24,9 @@ class Options:
         is 1e10, which takes some minutes.
     max_steps : int
         The longest forecast or simulated path. The default is 1,000,000 dates.
+    max_regressors : int
+        The most regressors in one equation of the taper, whose time grows with their cube. The
+        default is 700, which 41 lags reach.
     progress : bool
         Whether work that lasts more than a few seconds shows a progress bar.
     """
@@ -32,10 +35,18 @@ class Options:
     progress: bool = True
     max_work: float = 1e10
     max_steps: int = 1_000_000
+    max_regressors: int = 700
 
     @contextmanager
     def using(self, **values: Any) -> Iterator[None]:
-        """Set options inside a ``with`` block, and restore them after it."""
+        """
+        Set options inside a ``with`` block, and restore them after it.
+
+        Parameters
+        ----------
+        **values
+            The options to set, by name.
+        """
         before = {name: getattr(self, name) for name in values}
         try:
             for name, value in values.items():

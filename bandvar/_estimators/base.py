@@ -93,6 +93,10 @@ class Estimator(ABC):
         """Give the search that chose the model on `sample`, if there was one."""
         return None
 
+    def usual_resid(self, resid: Array, lags: int) -> Array:
+        """Give the residuals of the fit, with NaN for any that its variances leave out."""
+        return resid
+
     @abstractmethod
     def refit(self, sample: Sample, trend: str, lags: int, options: Mapping[str, Any]) -> Fit:
         """Estimate the same model on other data; `options` are the user's ``fit_kwargs``."""

@@ -1,11 +1,4 @@
-"""
-The banded vector autoregression.
-
-References
-----------
-Guo, S., Wang, Y. and Yao, Q. (2016). High-dimensional and banded vector autoregressions.
-Biometrika 103(4), 889-903.
-"""
+"""The model class, and the results that hold it."""
 
 from __future__ import annotations
 
@@ -32,13 +25,17 @@ from bandvar._results.results import AllResults
 
 
 class BandedVAR(ModelBase):
-    """
+    r"""
     A vector autoregression in which each series depends only on its neighbours.
 
-    ``y[t] = c + A_1 y[t-1] + ... + A_d y[t-d] + e[t]``,
+    .. math::
 
-    where entry (i, j) of every A is zero if ``abs(i - j)`` exceeds the bandwidth k. There may be
-    far more series than dates.
+        y_t = B z_t + A_1 y_{t-1} + \dots + A_d y_{t-d} + \varepsilon_t,
+        \qquad (A_l)_{ij} = 0 \text{ if } |i - j| > k.
+
+    Here :math:`y_t` holds the p series after `transform` and `diff`, :math:`z_t` the deterministic
+    and exogenous terms, k is the bandwidth and d the lag order. There may be far more series than
+    observations.
 
     Parameters
     ----------
@@ -53,13 +50,41 @@ class BandedVAR(ModelBase):
     missing : {"none", "drop", "raise"}
         With "drop", each equation leaves out the dates on which its own response or regressors
         are missing. Otherwise a gap is an error.
+    transform : str, float or dict, optional
+        One of "log", "log1p", "sqrt" and "logit"; a Box-Cox power; or a dict of these by series,
+        in which an absent series has none. It is applied first.
+    diff : {0, 1, 2} or dict
+        The order of differencing, applied next. Forecasts come back in the data's units.
+    seasonal : bool
+        Whether every equation has seasonal dummies, as in ``AutoReg``.
+    period : int, optional
+        The number of rows in a seasonal cycle. By default the dates give it: a year, a week for
+        daily data, and a day for hourly data.
+    deterministic : statsmodels.tsa.deterministic.DeterministicProcess, optional
+        Further terms of every equation, such as Fourier terms. They continue into the future by
+        themselves. Those that repeat the fit's ``trend`` are dropped.
+    exog_lags : int
+        Lags 0 to `exog_lags` of every column of `exog` enter each equation.
+    outliers : list of dates or "auto", optional
+        Dates to leave out of estimation, as responses and as lags. Under `diff`, a date stands
+        for the change into it, and its level stays.
+
+    See Also
+    --------
+    bandvar.AutoBandedVAR : Chooses the transform, the differences and the seasons itself.
+    statsmodels.tsa.vector_ar.var_model.VAR : The unrestricted model.
+
+    References
+    ----------
+    Guo, S., Wang, Y. and Yao, Q. (2016). High-dimensional and banded vector autoregressions.
+    Biometrika 103(4), 889-903.
 
     Examples
     --------
     >>> from bandvar import BandedVAR, datasets
-    >>> res = BandedVAR(datasets.load_mortality().growth).fit_regularized()
+    >>> res = BandedVAR(datasets.load_income().data, transform="log", diff=1).fit()
     >>> res.forecast(5).shape
-    (5, 100)
+    (5, 48)
     """
 
     __module__ = "bandvar"
@@ -93,14 +118,17 @@ class BandedVAR(ModelBase):
         method : {"ols"}
             For the taper and the lasso, use `fit_regularized`.
         ic : {"bic", "rowwise_bic", "joint_bic", "pooled", "aic", "hqic", "fpe"}, optional
-            The rule. The default, "bic", is the paper's: each equation chooses its own (k, d),
-            and the model takes the largest k and the largest d.
+            The rule. "bic" is the paper's: each equation chooses its own (k, d), and the model
+            takes the largest k and the largest d. The default is that rule, but for stepping down
+            to the best stable model when its choice is explosive.
         trend : {"c", "n", "ct", "ctt"}
             A constant; nothing; a constant and time; or a constant, time and its square.
         verbose : bool
             Whether to print the search's summary.
-        lags, bandwidth : int, optional
-            The exact d and the exact k. A bandwidth of p - 1 or more restricts nothing.
+        lags : int, optional
+            The exact lag order d.
+        bandwidth : int, optional
+            The exact k. A bandwidth of p - 1 or more restricts nothing.
         max_bandwidth : int, optional
             The widest band searched. The default is ``floor(sqrt(n))``.
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}
@@ -113,16 +141,22 @@ class BandedVAR(ModelBase):
             lagged series. The default is ``log(log(n))``.
         n_jobs : int, optional
             The number of joblib workers. The results do not depend on it.
+        distances : DataFrame, ndarray or sparse matrix, optional
+            Distances between the series, in place of the column order, as in `fit_regularized`.
+            Ring j of a series is its neighbours at the j-th smallest distance, and bandwidth k
+            holds rings 0 to k.
+        factors : int or "auto"
+            The number of principal components whose d lags enter every equation beside the band.
 
         Returns
         -------
         BandedVARResults
+            With standard errors and tests, which are conditional on k and d.
 
         Warns
         -----
         BandedVARWarning
-            If the choice lies at a limit that a wider search could pass, or an equation has more
-            regressors than a quarter of its rows.
+            Once, if some series allow only a simpler model, or the choice is in doubt.
         """
         if method in tuple(PENALISED):
             raise ValueError(f'fit() does "ols" only. Use fit_regularized(method="{method}").')
@@ -159,23 +193,23 @@ class BandedVAR(ModelBase):
         n_jobs: int | None = None,
     ) -> BandedVARResults:
         """
-        Fit with shrinkage in place of a hard band. This is the estimator for forecasting.
+        Fit with shrinkage in place of a hard band, which usually forecasts better.
 
         Parameters
         ----------
         maxlags : int, optional
-            The number of lags. The default is 4, or fewer with under 20 dates.
+            The number of lags. The default is 4, or fewer with under 20 observations.
         trend : {"c", "n", "ct", "ctt"}
             As in `fit`. The trend and `exog` are not penalised.
         method : {"taper", "lasso"}
-            The taper shrinks coefficients more with distance and with lag. The lasso, the paper's
-            comparator, ignores the order and needs scikit-learn.
+            The taper is ridge shrinkage by distance and lag, akin to a Minnesota prior. The lasso,
+            the paper's comparator, ignores the order and needs scikit-learn.
         distances : DataFrame, ndarray or sparse matrix, optional
             For the taper, p x p distances in place of the column order. A frame is matched by
             name. In a sparse matrix, the stored entries of row i are the neighbours of series i.
         penalties : dict, optional
             For the taper, values for some or all of the keys of ``res.penalties``. The rest are
-            chosen by validation on the fitting dates.
+            chosen by blocked cross-validation.
         n_jobs : int, optional
             The number of joblib workers. The results do not depend on it.
 
@@ -207,7 +241,26 @@ class BandedVAR(ModelBase):
         """
         Search the bandwidth and the lag order without fitting.
 
-        `maxlags` is the most lags searched. The other arguments are those of `fit`.
+        Parameters
+        ----------
+        maxlags : int, optional
+            The most lags searched. The default is ``min(10, floor(sqrt(n)))``.
+        trend : {"c", "n", "ct", "ctt"}
+            As in `fit`.
+        max_bandwidth : int, optional
+            The widest band searched. The default is ``floor(sqrt(n))``.
+        lags : int, optional
+            The exact lag order, so that only the bandwidth is searched.
+        c_n : float, optional
+            The constant in the BIC, as in `fit`.
+        n_jobs : int, optional
+            The number of joblib workers. The results do not depend on it.
+        distances : DataFrame, ndarray or sparse matrix, optional
+            Distances between the series, in place of the column order, as in `fit_regularized`.
+            Ring j of a series is its neighbours at the j-th smallest distance, and bandwidth k
+            holds rings 0 to k.
+        factors : int or "auto"
+            The number of principal components whose d lags enter every equation beside the band.
 
         Returns
         -------
@@ -238,8 +291,19 @@ class BandedVAR(ModelBase):
         params : array_like
             Coefficients in the layout of ``res.params``, for these `lags` and this `trend`. A
             frame may hold the series in another order, as after `reorder`.
-        start, end : int, str or date, optional
-            The first and the last date; by default all that follow the first `lags`.
+        start : int, str or date, optional
+            The first date; by default the first that has all its lags.
+        end : int, str or date, optional
+            The last date; by default that of the sample.
+        lags : int
+            The lag order of `params`.
+        trend : {"c", "n", "ct", "ctt"}
+            The trend of `params`.
+
+        Returns
+        -------
+        ndarray
+            One row a date, in the data's units.
         """
         (sample, trend), p, lags = self._sample_for(trend), self.neqs, whole(lags, "lags", 1)
         order = np.arange(p)
@@ -273,6 +337,25 @@ class BandedVARResults(AllResults):
     Every name of statsmodels' ``VARResults`` gives the value that is right for the restricted
     model, or says why there is none. Coefficients are stored sparse, and anything p x p is
     computed on first use. Attributes carry labels if the data did.
+
+    Coefficients, residuals, tests, responses and autocovariances are on the model's scale, after
+    ``transform`` and ``diff``. Forecasts, fitted values and simulations are in the data's units.
+
+    See Also
+    --------
+    BandedVAR : The model and its equation.
+    bandvar.results : The classes of the objects that these methods return.
+
+    References
+    ----------
+    Lütkepohl, H. (2005). New Introduction to Multiple Time Series Analysis. Springer.
+
+    Examples
+    --------
+    >>> from bandvar import BandedVAR, datasets
+    >>> res = BandedVAR(datasets.load_income().growth).fit(lags=1, bandwidth=1)
+    >>> res.irf(4, impulse="Ohio").irfs.shape
+    (5, 48, 1)
     """
 
     __module__ = "bandvar"

@@ -130,12 +130,12 @@ class ResultsBase:
 
     @property
     def nobs(self) -> int:
-        """The number of dates less the lags. With gaps, see `nobs_by_series`."""
+        """The number of observations less the lags. With gaps, see `nobs_by_series`."""
         return self.n_totobs - self.k_ar
 
     @property
     def nobs_by_series(self) -> pd.Series | Array:
-        """The number of dates on which each equation was estimated."""
+        """The number of observations on which each equation was estimated."""
         return self._by_series(self._estimate.rows)
 
     @property
@@ -259,7 +259,19 @@ class ResultsBase:
         return self._label_square(root @ root.T)
 
     def get_eq_index(self, name: Any) -> int:
-        """Return the position of a series."""
+        """
+        Find a series.
+
+        Parameters
+        ----------
+        name : label
+            Its label.
+
+        Returns
+        -------
+        int
+            Its position among the columns.
+        """
         return int(locate(self._names, name, "name")[0])
 
     @property
@@ -321,7 +333,12 @@ class ResultsBase:
 
     @cached_property
     def _root(self) -> Array:
-        return covariance_root(self._trained_resid, self._estimate.variance)
+        resid, place = self._trained_resid, self._spec.place
+        moved = (np.diff(place) < 0).any()
+        resid = self._estimator.usual_resid(
+            resid[:, np.argsort(place)] if moved else resid, self.k_ar
+        )
+        return covariance_root(resid[:, place] if moved else resid, self._estimate.variance)
 
     def _sigma(self, what: str) -> Array:
         check_dense(

@@ -27,7 +27,19 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
     """Plots that stay readable at any p: at most 16 panels, unless ``series=`` names more."""
 
     def plot(self, *, series: Any = None) -> Figure:
-        """Plot the data of `series`, by default up to 16 that are evenly spaced."""
+        """
+        Plot the data, in their own units.
+
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            The default is up to 16 series, evenly spaced.
+
+        Returns
+        -------
+        Figure
+            One panel a series.
+        """
         at = self._shown(series)
         frame = pd.DataFrame(self.endog[:, at], self._sample.given.index, self._names[at])
         return series_plots.lines(frame, self._title("Data", at))
@@ -91,6 +103,11 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
             The lags to show, counted from 1. The default is all, up to 16.
         standardize : bool
             Whether to measure each series in standard deviations, for series in different units.
+
+        Returns
+        -------
+        Figure
+            One panel a lag.
         """
         at, process = self._locate(series), self._estimate.process
         shown = range(1, min(self.k_ar, 16) + 1) if lags is None else np.atleast_1d(lags).tolist()
@@ -113,6 +130,11 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
 
         Each point is the root mean square of the standardised `sparse_coefs` at about that
         distance: the taper's ``distances``, or else the number of columns apart.
+
+        Returns
+        -------
+        Figure
+            One line a lag.
         """
         estimate, place, near = self._estimate, self._spec.place, self._estimator.neighbours
         pattern, label = estimate.pattern, "Columns apart"
@@ -151,6 +173,11 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
             The width of the bars.
         series : label or list of labels, optional
             One row and one column of panels for each. The default is four, evenly spaced.
+
+        Returns
+        -------
+        Figure
+            One panel for each pair of series.
         """
         at = self._shown(series, 4)
         x = (self._resid if resid else self._sample.y[self.k_ar :])[:, at]
@@ -164,7 +191,23 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
     def plot_sample_acorr(
         self, nlags: int = 10, linewidth: float = 8, *, series: Any = None
     ) -> Figure:
-        """Plot the data's auto- and cross-correlations, as `plot_acorr` does."""
+        """
+        Plot the auto- and cross-correlations of the series, on the model's scale.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+        linewidth : float
+            The width of the bars.
+        series : label or list of labels, optional
+            As in `plot_acorr`.
+
+        Returns
+        -------
+        Figure
+            One panel for each pair of series.
+        """
         return self.plot_acorr(nlags, False, linewidth, series=series)
 
     def plotsim(
@@ -177,7 +220,29 @@ class PlottingMixin(ForecastingMixin, SimulatingMixin):
         exog: Any = None,
         seed: Any = None,
     ) -> Figure:
-        """Plot `series` from one path of `simulate_var`, which takes the other arguments."""
+        """
+        Plot one path of `simulate_var`.
+
+        Parameters
+        ----------
+        steps : int, optional
+            The number of rows. The default is `nobs`.
+        offset : ndarray, optional
+            As in `simulate_var`.
+        rng : int or Generator, optional
+            The seed.
+        series : label or list of labels, optional
+            The default is up to 16 series, evenly spaced.
+        exog : DataFrame or ndarray, optional
+            As in `simulate_var`.
+        seed : int or Generator, optional
+            The name that `rng` has in statsmodels 0.14.
+
+        Returns
+        -------
+        Figure
+            One panel a series.
+        """
         at = self._shown(series)
         if steps is None and offset is None and exog is None:
             steps = self.nobs

@@ -12,6 +12,7 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from released_views import VIEWS
 
 from bandvar import BandedVAR, BandedVARResults
 
@@ -111,3 +112,12 @@ def test_results_saved_by_earlier_releases_open_and_forecast_as_they_did(name):
     assert_allclose(forecast.predicted_mean, expected["mean"], rtol=1e-8)
     assert_allclose(forecast.se_mean, expected["se"], rtol=1e-8)
     assert "Bandwidth" in str(res.summary())
+
+
+@pytest.mark.parametrize("name", VIEWS)
+def test_every_kind_of_object_that_the_first_release_pickled_opens_whole(name):
+    content, expected = pickle.loads((FIXTURES / "v1_objects.pickle").read_bytes())[name]
+    found = pickle.loads(content)
+    assert repr(found)
+    for each in (found, pickle.loads(pickle.dumps(found))):
+        assert_allclose(np.asarray(VIEWS[name](each), float), expected, rtol=1e-6, atol=1e-9)

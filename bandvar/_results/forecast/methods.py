@@ -58,7 +58,11 @@ class ForecastingMixin(RecursionMixin):
         DataFrame or ndarray
             An array if `y` is one; otherwise a frame that continues the dates.
         """
-        if isinstance(y, numbers.Real) and np.ndim(steps) and exog_future is None:
+        if (
+            isinstance(y, numbers.Real)
+            and not isinstance(steps, numbers.Real)
+            and exog_future is None
+        ):
             steps, exog_future = 1, steps
         history, steps = self._history(y, steps)
         levels, dates = self._ahead(history, steps, exog_future)

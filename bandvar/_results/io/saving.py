@@ -61,6 +61,11 @@ class SavingMixin(ResultsBase):
         ----------
         fname : str, path or file
             A path, or a file opened with "rb".
+
+        Returns
+        -------
+        BandedVARResults
+            The whole result, with its data.
         """
         with _opened(fname, "rb") as file:
             content = file.read()
