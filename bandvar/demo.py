@@ -7,6 +7,8 @@ import sys
 import textwrap
 from pathlib import Path
 
+import pandas as pd
+
 from bandvar import BandedVAR
 from bandvar.datasets import load_income
 
@@ -16,11 +18,10 @@ _CODE = """\
     from bandvar import BandedVAR
     from bandvar.datasets import load_income
 
-    growth = load_income().growth
-    relative = growth.sub(growth.mean(axis=1), axis=0)
-    res = BandedVAR(relative).fit(lags=1)
+    income = load_income().data
+    res = BandedVAR(income, transform="log", diff=1).fit()
     print(res.summary())
-    res.plot_forecast(5)
+    res.plot_forecast(8)
 """
 _STATES = ["California", "North Dakota", "Texas", "Illinois", "Georgia", "New York"]
 
@@ -33,21 +34,20 @@ def main(argv: list[str] | None = None) -> None:
     import matplotlib.pyplot as plt
 
     income = load_income()
-    growth = income.growth
-    relative = growth.sub(growth.mean(axis=1), axis=0)
     opening = (
-        "Growth of income per head in 48 US states, less each year's average, in per cent. The "
+        "Income per head in 48 US states, in dollars. The model is fitted to its growth rates. The "
         "states run from west to east, and each depends only on its neighbours in that order. "
     )
     print(textwrap.fill(opening + income.credit, 88), end="\n\n")
-    res = BandedVAR(relative).fit(lags=1)
+    res = BandedVAR(income.data, transform="log", diff=1).fit()
     print(res.summary())
     print(f"\nTo do this yourself:\n\n{_CODE}")
 
+    mean = pd.Series(1 / res.neqs, res.names, name="Average of the 48 states")
     plots = {
-        "bandvar_forecast.png": lambda: res.plot_forecast(5, series=_STATES),
+        "bandvar_forecast.png": lambda: res.plot_forecast(8, series=_STATES),
         "bandvar_coefs.png": lambda: res.plot_coefs(),
-        "bandvar_autocov.png": lambda: res.autocov().plot(correlation=True),
+        "bandvar_total.png": lambda: res.get_forecast(8).aggregate(mean).plot(),
     }
     for name, draw in plots.items():
         try:

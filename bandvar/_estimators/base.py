@@ -97,6 +97,10 @@ class Estimator(ABC):
         """Give the residuals of the fit, with NaN for any that its variances leave out."""
         return resid
 
+    def advice(self, resid: Array) -> list[str]:
+        """Give hints for the summary from the residuals, whose columns may be in any order."""
+        return []
+
     @abstractmethod
     def refit(self, sample: Sample, trend: str, lags: int, options: Mapping[str, Any]) -> Fit:
         """Estimate the same model on other data; `options` are the user's ``fit_kwargs``."""

@@ -27,7 +27,7 @@ class AllResults(
     def __repr__(self) -> str:
         kind = self.method if self.bandwidth is None else f"bandwidth {self.bandwidth}"
         return (
-            f"<BandedVARResults: {self.neqs:,} series, {self.n_totobs:,} dates, {kind}, "
+            f"<BandedVARResults: {self.neqs:,} series, {self.n_totobs:,} observations, {kind}, "
             f"{counted(self.k_ar, 'lag')}. See summary()>"
         )
 

@@ -66,7 +66,7 @@ class SummaryMixin(AdviceMixin, InferenceMixin, LikelihoodMixin):
             for i in chosen:
                 title = f"Equation of {label_text(self._names[i])}"
                 tables.append(self._coefficients(pattern.entries(np.array([i])), alpha, title))
-        hints = [*self._findings(self._sample), *own.hints]
+        hints = [*self._findings(self._sample), *self._estimator.advice(self._resid), *own.hints]
         if chosen is None and len(self._estimate.values) > _ALL_COEFFICIENTS:
             hints.append("For whole equations use summary(series=[...]) or coef_table().")
         return Report(tables, own.notes + self._notes() + notes, hints)
@@ -90,7 +90,7 @@ class SummaryMixin(AdviceMixin, InferenceMixin, LikelihoodMixin):
             ("Lags", str(self.k_ar)),
             ("Chosen by", chosen_by),
             (
-                ("Free coefficients", f"{len(estimate.values):,}")
+                ("Free coefficients", f"{int(estimate.df_model.sum()):,}")
                 if ols
                 else ("Effective degrees of freedom", f"{estimate.df_model.sum():,.1f}")
             ),
@@ -141,7 +141,13 @@ class SummaryMixin(AdviceMixin, InferenceMixin, LikelihoodMixin):
         if not len(entries):
             return []
         own, deviations = pattern.equation[entries], self._deviations
-        standardised = estimate.total_values(entries) * deviations[series] / deviations[own]
+        # Least squares tests the local coefficients, apart from any factors' share.
+        values = (
+            estimate.values[entries]
+            if self._estimator.classical
+            else estimate.total_values(entries)
+        )
+        standardised = values * deviations[series] / deviations[own]
         size, significant, by = np.abs(standardised), None, "standardised size"
         if self._estimator.classical:
             stderr = self._stderr[entries]
