@@ -18,7 +18,7 @@ MOST_OUTLIERS = 0.1
 #: Outliers dominate a fit if they make this share of its sum of squares.
 DOMINANT_SHARE = 0.3
 #: The season must explain this share of the shocks' variance in a quarter of the series.
-SEASONAL_SHARE = 0.15
+SEASONAL_SHARE = 0.1
 #: Dickey and Fuller's n (1 - rho) is below this in about nine random walks out of ten.
 UNIT_ROOT = 11.0
 LEAST_OBSERVATIONS = 16
@@ -97,7 +97,7 @@ class Screening:
         share = np.clip(between / np.maximum((shocks**2).sum(axis=0), 1e-300), 0.0, 1.0)
         used, left = len(member) - 1, np.maximum(self.nobs - len(member), 1)
         pvalue = special.betainc(left / 2, max(used, 1) / 2, 1 - share)
-        strong = (pvalue < 1e-4) & (share - used * (1 - share) / left > SEASONAL_SHARE)
+        strong = (pvalue < 0.002) & (share - used * (1 - share) / left > SEASONAL_SHARE)
         return bool(strong.size and strong.mean() >= 0.25)
 
     def unit_roots(self) -> Array:

@@ -50,14 +50,22 @@ class AdviceMixin(ResultsBase):
 
     @cached_property
     def _of_the_fit(self) -> list[str]:
-        screening = Screening.of(self._trained.y, self._trained.terms(self.trend))
-        season, rows = self._season(screening), screening.outliers()
-        # An unmodelled seasonal peak would pass for a string of outliers.
-        dominate = self._estimator.classical and not season and screening.dominate(rows)
-        outliers = (
-            "" if season and len(rows) > 3 else self._wild_dates(self._trained, rows, dominate)
-        )
-        return [self._levels(screening), season, outliers]
+        trained = self._trained
+        y, z = trained.y, trained.terms(self.trend)
+        screening, season = Screening.of(y, z), ""
+        if period := self._season(screening):
+            season = (
+                f"The series have a seasonal cycle of {period} observations, which the model "
+                "leaves out. Pass seasonal=True to BandedVAR."
+            )
+            # A seasonal peak would pass for a string of outliers, and hide a unit root.
+            z = np.hstack([z, np.arange(len(y))[:, None] % period == np.arange(1, period)])
+            screening = Screening.of(y, z)
+        levels, rows = self._levels(screening), screening.outliers()
+        if levels and rows.size and np.nanmin(y) > 0:  # Growing levels have growing changes.
+            rows = np.intersect1d(rows, Screening.of(np.log(y), z).outliers())
+        dominate = self._estimator.classical and screening.dominate(rows)
+        return [levels, season, self._wild_dates(trained, rows, dominate)]
 
     def _levels(self, screening: Screening) -> str:
         trained, walks = self._trained, screening.unit_roots()
@@ -89,18 +97,13 @@ class AdviceMixin(ResultsBase):
             f"so forecasts diverge with the horizon. {cause}"
         )
 
-    def _season(self, screening: Screening) -> str:
-        trained = self._trained
-        period = trained.recipe.period or natural_period(trained.calendar)
-        modelled = trained.recipe.seasonal.any()
-        if period is None or modelled or not self.k_ar < period <= len(trained.y) / 2:
-            return ""
-        if not screening.is_seasonal(np.arange(len(trained.y)) % period):
-            return ""
-        return (
-            f"The series have a seasonal cycle of {period} observations, which the model leaves "
-            "out. Pass seasonal=True to BandedVAR."
-        )
+    def _season(self, screening: Screening) -> int | None:
+        """Give the period of a seasonal cycle that neither the terms nor the lags can hold."""
+        recipe, n = self._trained.recipe, len(self._trained.y)
+        period = recipe.period or natural_period(self._trained.calendar)
+        if period is None or recipe.seasonal.any() or not self.k_ar < period <= n / 2:
+            return None
+        return period if screening.is_seasonal(np.arange(n) % period) else None
 
     def _wild_dates(self, sample: Sample, rows: Array, dominate: bool) -> str:
         last = rows[rows >= len(sample.y) - self.k_ar]

@@ -121,10 +121,11 @@ class Gaussian:
         picks = np.zeros((p, len(series)))
         picks[series, np.arange(len(series))] = 1.0
         drive = np.zeros((steps, p, len(dates)))
-        for age, rows in enumerate(self.process.responses(picks, dates.max(), transpose=True)):
+        rows = np.hstack(list(self.process.responses(picks, dates.max(), transpose=True)))
+        moved = self.innovations().times(rows, shrunk).T.reshape(-1, len(series), p)
+        for age, each in enumerate(moved):
             later = np.flatnonzero(dates >= age)
-            moved = self.innovations().times(rows, shrunk)
-            drive[dates[later] - age, :, later] = moved.T[which[later]]
+            drive[dates[later] - age, :, later] = each[which[later]]
         links = self._run(np.zeros((self.process.lags, p, len(dates))), drive)
         for errors in self._start_errors():
             links += errors @ errors[self._cells].T

@@ -74,7 +74,7 @@ def read_weights(weights: Any, names: pd.Index) -> tuple[sparse.csr_array, pd.In
     """Give one row of weights for each sum, and the sums' labels."""
     weights, p = to_pandas(weights, rows="series"), len(names)
     if weights is None:
-        weights = np.ones(p)
+        return sparse.csr_array(np.ones((1, p))), pd.Index(["total"])
     if isinstance(weights, Mapping):
         weights = pd.Series(list(weights.values()), pd.Index(list(weights), tupleize_cols=False))
     if not isinstance(weights, pd.Series | pd.DataFrame):
@@ -91,7 +91,8 @@ def read_weights(weights: Any, names: pd.Index) -> tuple[sparse.csr_array, pd.In
         if not pd.api.types.is_numeric_dtype(weights.infer_objects()):
             return _groups(weights, names)
         weights = weights.to_frame("total" if weights.name is None else weights.name)
-    if weights.columns.isin(names).all() and not weights.index.isin(names).all():
+    known = set(names.tolist())
+    if known.issuperset(weights.columns) and not known.issuperset(weights.index):
         weights = weights.T
     columns = positions(names, weights.index, "weights")
     values = read_numbers(weights, weights.columns, "column of weights")
