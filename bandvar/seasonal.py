@@ -235,7 +235,12 @@ def _step(index: pd.Index, period: int) -> int | pd.DateOffset | Calendar:
     """Find the distance from one date to the next, or the calendar that tells it."""
     dates = _parsed(index)
     if dates is None:
-        return Calendar(index.unique(), None)
+        if not index.is_unique:
+            raise ValueError(
+                "The row labels repeat and are not dates, so they do not tell the season. To "
+                "treat the rows as consecutive, pass df.reset_index(drop=True)."
+            )
+        return Calendar(index, None)
     dates = dates.unique().sort_values()
     if dates.dtype.kind == "i":
         return int(np.gcd.reduce(np.diff(dates.to_numpy()))) or 1

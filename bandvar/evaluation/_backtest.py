@@ -10,23 +10,28 @@ import numpy as np
 import pandas as pd
 
 from bandvar import BandedVAR
-from bandvar._base.checks import listing, one_of, whole
+from bandvar._base.checks import listing, one_of, probability, whole
 from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
 from bandvar._data.labels import date_text
 from bandvar.evaluation._benchmarks import BENCHMARKS
-from bandvar.evaluation._forecaster import Setup, fit_stretch, forecast_stretch
+from bandvar.evaluation._fitting import Method, Setup, fit_stretch
+from bandvar.evaluation._forecaster import Forecaster
 from bandvar.evaluation._listen import map_quietly
+from bandvar.evaluation._options import Options
+from bandvar.evaluation._origins import Predictions, forecast_stretch
 from bandvar.evaluation._results import BacktestResults
 from bandvar.evaluation._schedule import Stretch, schedule
+from bandvar.evaluation._scores import QUANTILES, Scores, kept_levels
 
 ORIGINS_A_TASK = 10
 DEFAULT_NAME = "banded VAR"
+_SMALLER = "a shorter holdout, fewer steps, fewer benchmarks or intervals=False"
 
 
 def backtest(
     data: Any,
-    models: Callable | Mapping[str, Callable] | None = None,
+    models: Callable | Forecaster | Mapping[str, Callable | Forecaster] | None = None,
     *,
     holdout: Any = 0.2,
     steps: int = 1,
@@ -34,11 +39,20 @@ def backtest(
     window: int | None = None,
     exog: Any = None,
     missing: str = "none",
-    seasonal: int | str | None = None,
+    seasonal: bool | int | str | None = None,
     benchmarks: Sequence[str] = BENCHMARKS,
     ar_lags: int = 4,
     intervals: bool = True,
     n_jobs: int | None = None,
+    transform: Any = None,
+    diff: Any = 0,
+    period: int | None = None,
+    deterministic: Any = None,
+    exog_lags: int = 0,
+    outliers: Any = None,
+    shocks: str = "normal",
+    draws: int = 1000,
+    quantiles: Sequence[float] = QUANTILES,
 ) -> BacktestResults:
     """
     Forecast the last dates of a panel, each from the dates before it.
@@ -47,10 +61,11 @@ def backtest(
     ----------
     data : DataFrame or array_like
         One row a date and one column a series, as for `BandedVAR`.
-    models : callable or dict of callables, optional
+    models : callable, Forecaster or dict, optional
         A function that takes a `BandedVAR` on the fitting dates and returns its results, such as
         ``lambda model: model.fit(1)``, or several by name. The results may hold the series in
-        another order. The default is ``model.fit()``.
+        another order. The default is ``model.fit()``. The class `AutoBandedVAR` is a model too,
+        and `Forecaster` wraps any other method.
     holdout : int, float or date, default 0.2
         The final dates to forecast: their number, their share, or the first of them. Give a year
         as text, as in ``"1995"``.
@@ -65,12 +80,13 @@ def backtest(
         date up to its origin (an expanding window).
     exog : DataFrame or array_like, optional
         Exogenous series. Their actual values on the target dates are taken as known. The
-        benchmarks do not use them.
+        benchmarks do not use them. A dummy that is still zero is left out of a fit.
     missing : {"none", "drop"}
         As for `BandedVAR`.
-    seasonal : int or str, optional
-        The period of `bandvar.seasonal.SeasonalMeans`. Each fit, a benchmark's too, learns the
-        means on its own dates, and they are added back to its forecasts.
+    seasonal : bool, int or str, optional
+        True gives every equation seasonal dummies, as in `BandedVAR`. A number or a name is the
+        period of `bandvar.seasonal.SeasonalMeans`: each fit, a benchmark's too, learns the means
+        on its own dates, and they are added back to its forecasts.
     benchmarks : sequence of str
         Any of "autoregression", "mean" and "random walk", fitted on the same dates as the models.
         The default is all three. The first is the yardstick of the summary and the plot.
@@ -78,19 +94,44 @@ def backtest(
         The largest order of the benchmark autoregressions. Each has an intercept, and chooses its
         order by BIC.
     intervals : bool, default True
-        Whether to compute standard errors, which `BacktestResults.coverage` needs.
+        Whether to compute intervals, which coverage and the quantile loss need.
     n_jobs : int, optional
         The number of joblib workers that share the fits and origins. The results do not depend
         on it.
+    transform : str, float or mapping, optional
+        As for `BandedVAR`. The benchmarks are fitted on the same scale, and all forecasts are
+        scored in the units of the data. The point forecast is the median.
+    diff : int or mapping, default 0
+        As for `BandedVAR`. The random walk stays that of the levels.
+    period : int, optional
+        As for `BandedVAR`, with ``seasonal=True``.
+    deterministic : DeterministicProcess, optional
+        As for `BandedVAR`, made on the index of `data`. The benchmarks use it too.
+    exog_lags : int, default 0
+        As for `BandedVAR`.
+    outliers : list of dates or "auto", optional
+        As for `BandedVAR`. Each fit sees only those among its own dates. They are still scored.
+    shocks : {"normal", "empirical"}
+        As for ``get_forecast``. The benchmarks' shocks are always normal.
+    draws : int, default 1000
+        The number of paths behind each forecast with empirical shocks.
+    quantiles : sequence of float, optional
+        The probabilities over which the quantile loss is averaged. The default is 2.5%, 10%, 25%,
+        50%, 75%, 90% and 97.5%.
 
     Returns
     -------
     BacktestResults
+        The forecasts, with their losses, tests, coverage, ``summary()`` and ``plot()``.
 
     Warns
     -----
     BandedVARWarning
         Once, if any fit or forecast warned. ``warnings`` on the result lists them all.
+
+    See Also
+    --------
+    Forecaster : Lets any other method into a backtest.
 
     Examples
     --------
@@ -101,57 +142,88 @@ def backtest(
     (5, 2)
     """
     methods = _methods(models, benchmarks)
-    model = BandedVAR(data, exog, missing=missing)
     steps, ar_lags = whole(steps, "steps", 1), whole(ar_lags, "ar_lags", 1)
-    data = model.to_frame()
-    setup = Setup(data, model.exog_frame(), missing, seasonal, steps, ar_lags, bool(intervals))
+    shocks, draws = one_of(shocks, "shocks", ("normal", "empirical")), whole(draws, "draws", 2)
+    scored, model = _probabilities(quantiles), BandedVAR(data, exog, missing=missing)
+    data, exog = model.to_frame(), model.exog_frame()
     plan = schedule(data.index, holdout, window, refit)
     first, count = plan[0], len(data) - plan[0].stop
     if steps > count:
         raise ValueError(
             f"steps={steps} reaches past the {count} dates held out. Lower steps or raise holdout."
         )
-    shape = (2, len(methods), count, steps, data.shape[1])
-    check_dense("The backtest", shape, "a shorter holdout, fewer steps or fewer benchmarks")
+    given = Options(transform, diff, False, period, deterministic, exog_lags, outliers)
+    options, means = given.checked(seasonal, data, exog)
+    levels = kept_levels(scored) if intervals else None
+    setup = Setup(
+        data, exog, missing, options, means, steps, window, ar_lags, shocks, draws, levels
+    )
+    shape = (len(methods), count, steps, data.shape[1])
+    drawn = levels is not None and (transform is not None or shocks != "normal")
+    check_dense("The backtest", (2 + len(kept_levels(scored)) * drawn, *shape), _SMALLER)
 
-    starts = [(setup, name, fit, first) for name, fit in methods.items()]
+    starts = [(setup, name, method, first) for name, method in methods.items()]
     fits = dict(zip(methods, map_quietly(fit_stretch, starts, n_jobs, "Fitting"), strict=True))
     heard = [(name, first.stop - 1, text) for name in methods for text in fits[name][1]]
     tasks = [
-        (setup, name, fit, stretch, fits[name][0] if stretch.stop == first.stop else None)
+        (setup, name, method, stretch, fits[name][0] if stretch.stop == first.stop else None)
         for stretch in _split(first) + plan[1:]
-        for name, fit in methods.items()
+        for name, method in methods.items()
     ]
-    values, names = np.empty(shape), list(methods)
     done = map_quietly(forecast_stretch, tasks, n_jobs, "Forecasting")
-    for (_, name, _, stretch, _), (part, texts) in zip(tasks, done, strict=True):
-        values[:, names.index(name), np.array(stretch.origins) - first.origins[0]] = part
+    for (_, name, _, stretch, _), (_, texts) in zip(tasks, done, strict=True):
         heard += [(name, stretch.stop - 1, text) for text in texts]
-
     heard = list(dict.fromkeys(heard))
-    _warn_once(heard, data, len(plan) * sum(map(callable, methods.values())))
+    _warn_once(heard, data, len(plan) * sum(x is not None for x in methods.values()))
     return BacktestResults(
-        data,
-        names,
-        values[0],
-        values[1] if intervals else None,
-        fits={name: fits[name][0].results for name, fit in methods.items() if fit is not None},
+        _scores(setup, methods, [part for part, _ in done], scored),
+        fits={name: fits[name][0].results for name, method in methods.items() if callable(method)},
         warnings=pd.DataFrame(
             [(name, data.index[row], text) for name, row, text in heard],
             columns=["model", "origin", "message"],
         ),
-        design=_describe(plan, window, seasonal),
+        design=_describe(plan, setup),
     )
 
 
-def _methods(models: Any, benchmarks: Any) -> dict[Hashable, Callable | None]:
+def _scores(
+    setup: Setup, methods: dict[Hashable, Method], parts: list[Predictions], scored: tuple
+) -> Scores:
+    """Join the forecasts, which come stretch by stretch with the methods in turn."""
+    data, steps, levels = setup.data, setup.steps, setup.levels
+    each = [parts[at :: len(methods)] for at in range(len(methods))]
+    point = np.array([np.concatenate([part.point for part in own]) for own in each])
+    se, quantiles = None, {}
+    if levels is not None:
+        se = np.array([np.concatenate([part.se for part in own]) for own in each])
+        for at, own in enumerate(each):
+            if any(part.quantiles is not None for part in own):
+                quantiles[at] = np.concatenate([part.at(levels) for part in own], axis=1)
+    count = point.shape[1]
+    held_out = np.vstack([data.to_numpy()[-count:], np.full((steps, data.shape[1]), np.nan)])
+    actual = held_out[np.add.outer(np.arange(count), np.arange(steps))]
+    benchmarks, dates = sum(x is None for x in methods.values()), data.index[-count - 1 :]
+    return Scores(
+        list(methods), data.columns, dates, actual, point, se, benchmarks, quantiles, scored
+    )
+
+
+def _probabilities(quantiles: Any) -> tuple[float, ...]:
+    listed = list(quantiles) if pd.api.types.is_list_like(quantiles) else [quantiles]
+    if not listed:
+        raise ValueError("quantiles is empty. Give at least one probability, such as 0.5.")
+    return tuple(sorted({probability(q, "Each of quantiles") for q in listed}))
+
+
+def _methods(models: Any, benchmarks: Any) -> dict[Hashable, Method]:
     """Name each model's function, and then each benchmark, which has none."""
     models = methodcaller("fit") if models is None else models
-    methods = dict(models) if isinstance(models, Mapping) else {DEFAULT_NAME: models}
-    if not methods or not all(map(callable, methods.values())):
+    alone = "forecaster" if isinstance(models, Forecaster) else DEFAULT_NAME
+    methods = dict(models) if isinstance(models, Mapping) else {alone: models}
+    if not methods or not all(callable(x) or isinstance(x, Forecaster) for x in methods.values()):
         raise TypeError(
             "models must be a function that fits a BandedVAR, such as lambda model: model.fit(1), "
-            "or a dict of such functions by name. A fitted result will not do, because it has "
+            "a Forecaster, or a dict of these by name. A fitted result will not do, because it has "
             "seen the dates to be forecast."
         )
     listed = [benchmarks] if isinstance(benchmarks, str) else benchmarks or []
@@ -182,8 +254,8 @@ def _warn_once(heard: list[tuple[Hashable, int, str]], data: pd.DataFrame, fits:
     warn(message)
 
 
-def _describe(plan: list[Stretch], window: int | None, seasonal: int | str | None) -> str:
-    first = plan[0]
+def _describe(plan: list[Stretch], setup: Setup) -> str:
+    first, window = plan[0], setup.window
     if len(plan) == 1:
         text = f"Fitted once, on {first.stop - first.start:,} dates."
     else:
@@ -192,6 +264,10 @@ def _describe(plan: list[Stretch], window: int | None, seasonal: int | str | Non
         )
         kind = f"a rolling window of {window:,} dates" if window else "an expanding window"
         text = f"Refitted {every}, on {kind}."
-    if seasonal is not None:
-        text += f" Seasonal means (period {seasonal}) come from the fitting dates alone."
+    if setup.means is not None:
+        text += f" Seasonal means (period {setup.means}) come from the fitting dates alone."
+    if setup.options.reshapes:
+        text += " Fits are to the transformed series, and errors are in the units of the data."
+    if setup.shocks != "normal":
+        text += " The banded VARs' intervals come from their empirical shocks."
     return text

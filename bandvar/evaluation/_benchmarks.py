@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bandvar._core.forecast.transform import Transform
 from bandvar._core.types import Array
+from bandvar._data.sample import Sample
 
 BENCHMARKS = ("autoregression", "mean", "random walk")
 
@@ -44,6 +47,70 @@ class Univariate:
             recent = np.roll(recent, 1, axis=(0, 1))
             recent[0] = recent[:, 0] = np.vstack([variance[t], carried[:-1]])
         return path[-steps:] + self.centre, np.sqrt(variance[-steps:])
+
+    def integrated(self, diff: Array) -> Univariate:
+        """Turn the model of differences, of an order for each series, into that of the levels."""
+        if not diff.any():
+            return self
+        polynomial = np.vstack([np.ones(len(diff)), -self.coefs, np.zeros((diff.max(), len(diff)))])
+        intercept = self.intercept + self.centre * polynomial.sum(axis=0)
+        for order in range(diff.max()):
+            polynomial[1:] -= np.where(diff > order, polynomial[:-1], 0.0)
+        return Univariate(0 * self.centre, intercept, -polynomial[1:], self.variance)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """
+    A benchmark under the model's options: `model` describes the levels less `offset`.
+
+    `offset` is the seasonal and other deterministic part, from the first date of the fit on.
+    """
+
+    model: Univariate
+    transform: Transform
+    offset: Array | None = None
+
+    @classmethod
+    def on(cls, name: str, sample: Sample, dates: pd.Index, max_lags: int) -> Benchmark:
+        """Fit on the model's scale. `dates` run from the first of the fit to the last of all."""
+        transform, y, offset = sample.transform, sample.y, None
+        if sample.exog is not None:
+            empty = dates.get_loc(sample.given.index[0])
+            terms = sample.terms_at("n", transform.order, dates[empty + transform.order :], None)
+            effect = _effect(y, terms)
+            y, offset = y - effect[: len(y)], np.pad(effect, ((empty + transform.order, 0), (0, 0)))
+            for order in range(transform.order):
+                offset = np.where(transform.diff > order, offset.cumsum(axis=0), offset)
+        if name != "random walk":
+            return cls(
+                fit_benchmark(name, y, max_lags).integrated(transform.diff), transform, offset
+            )
+        levels = np.array(transform.forward(sample.given.y))
+        levels[transform.order + sample.outlier_rows] = np.nan
+        levels = levels if offset is None else levels - offset[empty : empty + len(levels)]
+        return cls(fit_benchmark(name, levels, max_lags), transform, offset)
+
+    def forecast(self, history: Array, steps: int) -> tuple[Array, Array]:
+        """Return forecasts of the levels, from data as given, and their standard errors."""
+        levels, n = self.transform.forward(history), len(history)
+        if self.offset is None:
+            return self.model.forecast(levels, steps)
+        mean, se = self.model.forecast(levels - self.offset[:n], steps)
+        return mean + self.offset[n : n + steps], se
+
+
+def _effect(y: Array, terms: Array) -> Array:
+    """Regress on a constant and the first rows of `terms`, and give the terms' part in each."""
+    terms = terms - terms[: len(y)].mean(axis=0)
+    terms = terms / np.maximum(terms[: len(y)].std(axis=0), 1e-300)
+    design = np.column_stack([np.ones(len(y)), terms[: len(y)]])
+    patterns, which = np.unique(np.isnan(y), axis=1, return_inverse=True)
+    coefs = np.zeros((design.shape[1], y.shape[1]))
+    for at, absent in enumerate(patterns.T):
+        series = which.ravel() == at
+        coefs[:, series] = np.linalg.lstsq(design[~absent], y[~absent][:, series], rcond=None)[0]
+    return terms @ coefs[1:]
 
 
 def fit_benchmark(name: str, y: Array, max_lags: int) -> Univariate:

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bandvar._base.checks import listing, one_of, probability, whole
 from bandvar._core.types import Array
 from bandvar.evaluation import _display
-from bandvar.evaluation._accuracy import diebold_mariano
-from bandvar.evaluation._benchmarks import mean_of_seen
+from bandvar.evaluation._scores import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
+_ADDITIVE = ("mse", "mae", "quantile")
 
 
 class BacktestResults:
@@ -26,7 +26,18 @@ class BacktestResults:
     Out-of-sample forecasts of several models, as `backtest` returns them.
 
     Losses, tests and coverage use only the targets that were observed and that every model
-    forecast.
+    forecast. Everything is in the units of the data.
+
+    Parameters
+    ----------
+    scores : Scores
+        The forecasts and their targets.
+    fits : dict
+        The first fit of each model.
+    warnings : DataFrame
+        The warnings of all fits.
+    design : str
+        How the models were fitted, for the summary.
 
     Attributes
     ----------
@@ -37,54 +48,80 @@ class BacktestResults:
     targets : Index
         The dates held out.
     fits : dict
-        Each model's `BandedVARResults` on the dates before the holdout.
+        Each fitted model's results on the dates before the holdout.
     warnings : DataFrame
         The warnings of all fits and their forecasts: the model, the last date of the fit, and the
         message.
+
+    See Also
+    --------
+    backtest : Makes these results.
+
+    References
+    ----------
+    Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. Journal of Business
+    and Economic Statistics 13(3), 253-263.
+
+    Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean
+    squared errors. International Journal of Forecasting 13(2), 281-291.
     """
 
     def __init__(
-        self,
-        data: pd.DataFrame,
-        models: list[Hashable],
-        mean: Array,
-        se: Array | None,
-        *,
-        fits: dict[Hashable, Any],
-        warnings: pd.DataFrame,
-        design: str,
+        self, scores: Scores, *, fits: dict[Hashable, Any], warnings: pd.DataFrame, design: str
     ) -> None:
-        # The arrays are models x origins x horizons x series.
-        _, count, self.steps, p = mean.shape
-        self.models, self.fits, self.warnings = models, fits, warnings
-        self._mean, self._se, self._design = mean, se, design
-        self._series, self._dates = data.columns, data.index[-count - 1 :]
-        self.targets = self._dates[1:]
-        self._horizons = pd.RangeIndex(1, self.steps + 1, name="horizon")
-        self._names = pd.Index(models, name="model", tupleize_cols=False)
-        held_out = np.vstack([data.to_numpy()[-count:], np.full((self.steps, p), np.nan)])
-        self._actual = held_out[np.add.outer(np.arange(count), np.arange(self.steps))]
+        self._scores, self._design = scores, design
+        self.models, self.steps, self.targets = scores.models, scores.steps, scores.dates[1:]
+        self.fits, self.warnings = fits, warnings
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_scores" not in state:  # Pickled by version 0.1.
+            state, models = dict(state), state["models"]
+            series, dates, actual, point, se = (
+                state.pop(key) for key in ("_series", "_dates", "_actual", "_mean", "_se")
+            )
+            benchmarks = len(models) - len(state["fits"])
+            state["_scores"] = Scores(models, series, dates, actual, point, se, benchmarks)
+            del state["_horizons"], state["_names"]
+        self.__dict__.update(state)
 
     def __repr__(self) -> str:
         return (
             f"<BacktestResults: {listing(self.models)}; {len(self.targets):,} origins, "
-            f"steps={self.steps}, {len(self._series):,} series. See summary().>"
+            f"steps={self.steps}, {len(self._scores.series):,} series. See summary().>"
         )
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The forecasts, one column a series, with rows by model, horizon, origin and target."""
-        return self._frame(self._mean)
+        """The point forecasts, one column a series, by model, horizon, origin and target."""
+        return self._frame(self._scores.point)
 
     @cached_property
     def errors(self) -> pd.DataFrame:
         """The actual values less the forecasts, in the layout of `forecasts`."""
-        return self._frame(self._actual - self._mean)
+        return self._frame(self._scores.actual - self._scores.point)
 
     @cached_property
     def se_mean(self) -> pd.DataFrame:
         """The standard errors of the forecasts, in the layout of `forecasts`."""
-        return self._frame(self._standard_errors())
+        return self._frame(self._scores.standard_errors())
+
+    def quantile(self, q: float) -> pd.DataFrame:
+        """
+        Give a quantile of every forecast.
+
+        Parameters
+        ----------
+        q : float
+            The probability. For forecasts that are not normal, the result is exact at those in
+            ``backtest(quantiles=)`` and at the ends of the 50%, 80%, 90%, 95% and 99% intervals,
+            and is interpolated elsewhere.
+
+        Returns
+        -------
+        DataFrame
+            The quantiles, in the layout of `forecasts`.
+        """
+        return self._frame(self._scores.quantile(probability(q, "q")))
 
     def loss(
         self, loss: str = "mse", *, relative_to: Hashable | None = None, by_series: bool = False
@@ -94,8 +131,9 @@ class BacktestResults:
 
         Parameters
         ----------
-        loss : {"mse", "rmse", "mae"}
-            Mean squared error, its root, or mean absolute error.
+        loss : {"mse", "rmse", "mae", "quantile"}
+            Mean squared error, its root, mean absolute error, or the quantile (pinball) loss,
+            averaged over the probabilities in ``backtest(quantiles=)``.
         relative_to : str, optional
             Divide each series' loss by that of this model or benchmark. The overall figure is then
             the mean of the series' ratios, which does not depend on their units.
@@ -107,19 +145,13 @@ class BacktestResults:
         DataFrame
             Models by horizons or, with `by_series`, (model, horizon) by series.
         """
-        loss = one_of(loss, "loss", ("mse", "rmse", "mae"))
-        pooled = relative_to is None and not by_series
-        values = mean_of_seen(self._losses(loss), axis=(1, 3) if pooled else 1)
-        values = np.sqrt(values) if loss == "rmse" else values
-        if relative_to is not None:
-            base = values[self._position(relative_to, "relative_to")]
-            values = values / np.where(base > 0, base, np.nan)
-            values = values if by_series else mean_of_seen(values, axis=2)
-        return self._by_model(values)
+        loss = one_of(loss, "loss", ("mse", "rmse", "mae", "quantile"))
+        base = None if relative_to is None else self._position(relative_to, "relative_to")
+        return self._by_model(self._scores.mean_loss(loss, base, by_series))
 
     def coverage(self, alpha: float = 0.05, *, by_series: bool = False) -> pd.DataFrame:
         """
-        Give the share of the targets that fell inside the normal forecast intervals.
+        Give the share of the targets that fell inside the forecast intervals.
 
         Parameters
         ----------
@@ -133,10 +165,7 @@ class BacktestResults:
         DataFrame
             Models by horizons or, with `by_series`, (model, horizon) by series.
         """
-        quantile = stats.norm.isf(probability(alpha, "alpha") / 2)
-        excess = self._losses("mae") - quantile * self._standard_errors()
-        inside = np.where(np.isnan(excess), np.nan, excess <= 0)
-        return self._by_model(mean_of_seen(inside, axis=1 if by_series else (1, 3)))
+        return self._by_model(self._scores.coverage(probability(alpha, "alpha"), by_series))
 
     def diebold_mariano(
         self,
@@ -155,8 +184,8 @@ class BacktestResults:
             The default is the first model.
         against : str, optional
             The default is the first benchmark or, if there is none, the last model.
-        loss : {"mse", "mae"}
-            Squared or absolute errors.
+        loss : {"mse", "mae", "quantile"}
+            Squared errors, absolute errors or the quantile loss.
         by_series : bool, default False
             Whether to test each series. Otherwise the losses of a date are averaged over the
             series first, which allows for any correlation between them.
@@ -177,21 +206,17 @@ class BacktestResults:
         true models: it seldom favours a large model over one nested in it.
         """
         first = 0 if model is None else self._position(model, "model")
-        second = self._position(self._yardstick if against is None else against, "against")
+        second = self._against(against)
         if first == second:
             raise ValueError(
                 f"model and against are both {self.models[first]!r}. Name two of "
                 f"{listing(self.models)}, or run the backtest with a benchmark."
             )
-        losses = self._losses(one_of(loss, "loss", ("mse", "mae")))
-        differences = losses[first] - losses[second]
+        tests = self._scores.tests(first, second, one_of(loss, "loss", _ADDITIVE), by_series)
         index = self._horizons
         if by_series:
-            labels = self._series.to_flat_index()
+            labels = self._scores.series.to_flat_index()
             index = pd.MultiIndex.from_product([index, labels], names=["horizon", "series"])
-        else:
-            differences = mean_of_seen(differences, axis=2)[:, :, None]
-        tests = np.vstack([diebold_mariano(differences[:, h - 1], h) for h in self._horizons])
         columns = ["difference", "statistic", "pvalue", "nobs"]
         return pd.DataFrame(tests, index=index, columns=columns).astype({"nobs": int})
 
@@ -211,7 +236,8 @@ class BacktestResults:
         Summary
             A statsmodels summary, with text, HTML, LaTeX and CSV forms.
         """
-        return _display.summary(self, self._against(against), probability(alpha, "alpha"))
+        base, alpha = self._against(against), probability(alpha, "alpha")
+        return _display.summary(self._scores, base, alpha, self._design, len(self.warnings) > 0)
 
     def plot(
         self,
@@ -228,8 +254,8 @@ class BacktestResults:
         ----------
         horizon : int, default 1
             The horizon of the panels by series and over time.
-        loss : {"mse", "mae"}
-            Squared or absolute errors.
+        loss : {"mse", "mae", "quantile"}
+            Squared errors, absolute errors or the quantile loss.
         against : str, optional
             The model to compare with. The default is the first benchmark.
         figsize : tuple, optional
@@ -238,19 +264,26 @@ class BacktestResults:
         Returns
         -------
         Figure
+            The loss ratio by series and by horizon, and the cumulative difference in losses.
         """
         horizon = whole(horizon, "horizon", 1)
         if horizon > self.steps:
             raise ValueError(f"horizon must be at most steps, {self.steps}; got {horizon}.")
-        loss = one_of(loss, "loss", ("mse", "mae"))
-        return _display.plot(self, horizon, loss, self._against(against), figsize)
+        loss = one_of(loss, "loss", _ADDITIVE)
+        return _display.plot(self._scores, horizon, loss, self._against(against), figsize)
 
     @property
-    def _yardstick(self) -> Hashable:
-        return self.models[min(len(self.fits), len(self.models) - 1)]
+    def _horizons(self) -> pd.Index:
+        return pd.RangeIndex(1, self.steps + 1, name="horizon")
 
-    def _against(self, name: Hashable | None) -> Hashable:
-        return self._yardstick if name is None else self.models[self._position(name, "against")]
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self.models, name="model", tupleize_cols=False)
+
+    def _against(self, name: Hashable | None) -> int:
+        if name is None:
+            return len(self.models) - max(self._scores.benchmarks, 1)
+        return self._position(name, "against")
 
     def _position(self, model: Hashable, argument: str) -> int:
         if model not in self.models:
@@ -259,30 +292,22 @@ class BacktestResults:
             )
         return self.models.index(model)
 
-    def _standard_errors(self) -> Array:
-        if self._se is None:
-            raise ValueError("There are no standard errors. Run backtest with intervals=True.")
-        return self._se
-
-    def _losses(self, loss: str) -> Array:
-        errors = np.abs(self._actual - self._mean)
-        errors[:, np.isnan(errors).any(axis=0)] = np.nan
-        return errors if loss == "mae" else errors**2
-
     def _by_model(self, values: Array) -> pd.DataFrame:
         if values.ndim == 2:
             return pd.DataFrame(values, index=self._names, columns=self._horizons)
         codes = np.indices(values.shape[:2]).reshape(2, -1)
         index = pd.MultiIndex([self._names, self._horizons], codes, names=["model", "horizon"])
-        return pd.DataFrame(values.reshape(len(index), -1), index=index, columns=self._series)
+        return pd.DataFrame(
+            values.reshape(len(index), -1), index=index, columns=self._scores.series
+        )
 
     def _frame(self, values: Array) -> pd.DataFrame:
         count = len(self.targets)
         model, step, origin = np.indices((len(self.models), self.steps, count)).reshape(3, -1)
         model, step, origin = (code[origin + step < count] for code in (model, step, origin))
         index = pd.MultiIndex(
-            [self._names, self._horizons, self._dates, self._dates],
+            [self._names, self._horizons, self._scores.dates, self._scores.dates],
             [model, step, origin, origin + step + 1],
             names=["model", "horizon", "origin", "target"],
         )
-        return pd.DataFrame(values[model, origin, step], index=index, columns=self._series)
+        return pd.DataFrame(values[model, origin, step], index=index, columns=self._scores.series)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bandvar._base.checks import whole
+from bandvar._data.dates.parse import parse_span
 
 MIN_DATES = 5
 
@@ -55,7 +57,12 @@ def _first_target(index: pd.Index, holdout: Any) -> int:
         if holdout is None:
             raise TypeError
         label = int(holdout) if pd.api.types.is_integer_dtype(index) else holdout
-        return int(index.slice_locs(start=label)[0])
+        with suppress(TypeError, ValueError, KeyError):
+            return int(index.slice_locs(start=label)[0])
+        span = parse_span(label, None)  # Such as "2004M03", which pandas does not read.
+        if span is None:
+            raise ValueError
+        return int(index.slice_locs(start=str(span.start_time.date()))[0])
     except (TypeError, ValueError, KeyError):
         raise ValueError(
             "holdout must be a number of dates, a share between 0 and 1, or a date from "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
-from input_helpers import assert_fits, clean, read, reloaded
+from input_helpers import MONTHS, assert_fits, clean, read, reloaded
 from numpy.testing import assert_allclose
 
 from bandvar import BandedVAR
@@ -232,3 +232,22 @@ def test_a_formula_that_cannot_be_used_says_why(formula, data, message):
 def test_future_values_that_cannot_be_used_say_why(right, future, message):
     with pytest.raises(ValueError, match=message):
         fit(f"A + B ~ {right}").forecast(4, exog_future=future)
+
+
+@pytest.mark.parametrize("index", [MONTHS, pd.RangeIndex(72)])
+def test_exog_is_kept_on_a_date_with_no_series(index):
+    y, oil = clean(index), pd.Series(np.cos(np.arange(len(index)) ** 2.0), index, name="oil")
+    y.iloc[-4] = np.nan
+    data = y.join(oil)
+    ours = BandedVAR.from_formula("A + B + C + D ~ oil", data[:-2], missing="drop")
+    ours = ours.fit(2, bandwidth=1)
+    theirs = BandedVAR(y[:-2], oil, missing="drop").fit(2, bandwidth=1)
+    expected = theirs.forecast(2, exog_future=oil)
+    early = ours.apply(data[:-6])
+    for res in (
+        ours,
+        early.append(data[-6:-2]),
+        early.append(y[-6:-2], oil),
+        ours.apply(y[:-2], oil),
+    ):
+        assert_allclose(res.forecast(2, exog_future=data[-2:]), expected)

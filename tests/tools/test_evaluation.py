@@ -313,6 +313,6 @@ def test_a_gap_at_the_origin_makes_a_benchmark_forecast_from_the_date_before():
     y[-8:-6, 1] = np.nan
     result = backtest(y, lambda m: m.fit(1, bandwidth=0), holdout=10, steps=4, missing="drop")
     for frame in (result.forecasts, result.se_mean):
-        for name in result.models:
+        for name in result.models[1:]:
             values = frame["y2"].droplevel("target")
             assert_allclose(values[name, 2, 193], values[name, 4, 191])

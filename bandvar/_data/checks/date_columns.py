@@ -35,6 +35,8 @@ def date_columns(frame: pd.DataFrame, values: Array, text: Array) -> list[int]:
         if _spells_dates(frame.iloc[:, j]):
             return _with_time(frame, [int(j)], text)
     p, dated = values.shape[1], has_dates(frame.index)
+    if dated and p == 1:
+        return []
     named = [j for j, x in enumerate(frame.columns[:200].tolist()) if _is(TIME_NAME, x)]
     beside_text = [int(j) - 1 for j in text[:8] if j]  # Such as a year before its month's name.
     for j in sorted({*range(min(p, _NEAR_EDGE)), p - 1, *named, *beside_text}):

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bandvar._data.checks.date_columns import find_date_columns
+from bandvar._data.checks.date_columns import find_date_columns, has_dates
 from bandvar._data.dates.convert import is_plain
 
 
@@ -50,7 +50,9 @@ def to_pandas(
     if like is not None and all(name in table.columns for name in like.names):
         return table.set_index(list(like.names))
     found = _dates(table)
-    if not found or (rows == "exog" and all(x.kind in "iuf" for x in table[found].dtypes)):
+    in_parts = len(found) > 1 and like is not None and has_dates(like)
+    numbers = all(kind.kind in "iuf" for kind in table[found].dtypes)
+    if not found or (rows == "exog" and numbers and not in_parts):
         return table
     return table.set_index(found if len(found) > 1 else found[0])
 

@@ -1,0 +1,217 @@
+"""Fit one method of a backtest on a stretch of dates, and check what it fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar import BandedVAR
+from bandvar._base.checks import listing
+from bandvar._base.warn import warn
+from bandvar._core.design.terms import dependent_terms
+from bandvar._core.forecast.transform import Transform
+from bandvar._core.types import Array
+from bandvar._data.dates.parse import parse_index
+from bandvar._data.labels import date_text
+from bandvar._data.preparation.arguments import with_options
+from bandvar._data.sample import read_sample
+from bandvar.evaluation._benchmarks import Benchmark, fit_benchmark
+from bandvar.evaluation._forecaster import Forecaster
+from bandvar.evaluation._options import AdjustedVAR, Options, widening
+from bandvar.evaluation._schedule import Stretch
+from bandvar.seasonal import SeasonalMeans
+
+#: A function that fits a model, a forecaster from outside, or None for a benchmark.
+Method = Callable[..., Any] | Forecaster | None
+_LONGEST_LAG = 13  # A dummy that moves only in this many first rows may not reach the equations.
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The checked data, and the settings that every method shares."""
+
+    data: pd.DataFrame
+    exog: pd.DataFrame | None
+    missing: str
+    options: Options
+    means: int | str | None
+    steps: int
+    window: int | None
+    ar_lags: int
+    shocks: str
+    draws: int
+    #: The probabilities of the quantiles to keep; None for point forecasts only.
+    levels: Array | None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """
+    A fit, with what it takes to forecast from it.
+
+    Attributes
+    ----------
+    columns : ndarray
+        The data's columns in the fit's order.
+    exog : DataFrame or None
+        The exogenous series on all dates, under the fit's names.
+    season : SeasonalMeans or None
+        The means that were removed before the fit.
+    widen : ndarray or None
+        Each series' factor for the width of its intervals, which allows for those means.
+    """
+
+    results: Any
+    columns: Array
+    exog: pd.DataFrame | None = None
+    season: SeasonalMeans | None = None
+    widen: Array | None = None
+
+
+def fit_stretch(setup: Setup, name: Hashable, method: Method, stretch: Stretch) -> Fitted:
+    """Fit a model with the function `method`, or else the benchmark called `name`."""
+    data, columns = setup.data.iloc[stretch.start : stretch.stop], np.arange(setup.data.shape[1])
+    if isinstance(method, Forecaster):
+        return Fitted(method, columns)
+    season = widen = None
+    try:
+        if setup.means is not None:
+            # Labels that are not dates have a place in the cycle only if they are listed.
+            listed = data.index if parse_index(data.index) is not None else setup.data.index
+            season = SeasonalMeans(data.reindex(listed), setup.means)
+            data, widen = season.remove(data), widening(data, len(season.means))
+        if method is None:
+            return Fitted(_benchmark(setup, str(name), data, stretch), columns, None, season, widen)
+        results = _model(setup, method, data, season, stretch)
+    except ValueError as error:
+        first, last = map(date_text, data.index[[0, -1]])
+        dates = f"the {len(data):,} dates from {first} to {last}"
+        raise ValueError(f"Fitting {name!r} on {dates} failed. {error}") from error
+    columns = _series_of(results, name, data, setup.data.index[stretch.stop :])
+    widen = None if widen is None else widen[columns]
+    return Fitted(results, columns, _exog_of(results, name, setup.exog), season, widen)
+
+
+def _benchmark(setup: Setup, name: str, data: pd.DataFrame, stretch: Stretch) -> Benchmark:
+    options = setup.options.on(setup.data.index, stretch, exog=False)
+    if not options:
+        model = fit_benchmark(name, data.to_numpy(), setup.ar_lags)
+        return Benchmark(model, Transform.identity(data.shape[1]))
+    sample = with_options(read_sample(data, None, None, None, "drop"), **options)
+    return Benchmark.on(name, sample, setup.data.index[stretch.start :], setup.ar_lags)
+
+
+def _model(
+    setup: Setup, fit: Callable, data: pd.DataFrame, season: SeasonalMeans | None, stretch: Stretch
+) -> Any:
+    """Fit with all exogenous series or, if that fails, without those that are redundant here."""
+    known = pd.DataFrame() if setup.exog is None else setup.exog.iloc[stretch.start : stretch.stop]
+
+    def attempt(names: list[str]) -> Any:
+        exog = known[names] if names else None
+        options = {
+            "missing": setup.missing,
+            **setup.options.on(setup.data.index, stretch, bool(names)),
+        }
+        if isinstance(fit, type):  # Such as AutoBandedVAR, which makes its own choices.
+            return fit(data.copy(), exog).fit()
+        if season is None:
+            return fit(BandedVAR(data, exog, **options))
+        return fit(AdjustedVAR.of(season, data, exog, **options))
+
+    every = list(known.columns)
+    try:
+        return attempt(every)
+    except ValueError as error:
+        failure = error
+    for names in _informative(setup.exog, stretch, setup.options.exog_lags):
+        try:
+            results = attempt(names)
+        except ValueError:
+            continue
+        warn(
+            f"The effect of {listing(name for name in every if name not in names)} cannot be "
+            "estimated on these dates, as with a dummy that is still zero. This fit leaves it out."
+        )
+        return results
+    raise failure
+
+
+def _informative(exog: pd.DataFrame | None, stretch: Stretch, lags: int) -> Iterator[list[str]]:
+    """Propose ever fewer columns: without those that are redundant here but not on all dates."""
+    if exog is None:
+        return
+
+    def redundant(rows: pd.DataFrame) -> set[str]:
+        z = np.column_stack([np.ones(len(rows)), rows.fillna(rows.mean()).fillna(0.0)])
+        return {exog.columns[j - 1] for j in dependent_terms(z)}
+
+    always, tried = redundant(exog), set[str]()
+    for skip in range(min(lags + _LONGEST_LAG, (stretch.stop - stretch.start) // 2) + 1):
+        rows = exog.iloc[stretch.start + skip : stretch.stop - min(skip, lags)]
+        if not (idle := redundant(rows) - always) <= tried:
+            tried |= idle
+            yield [name for name in exog.columns if name not in tried]
+
+
+def _series_of(results: Any, name: Hashable, data: pd.DataFrame, later: pd.Index) -> Array:
+    """Check that a fit is to the `data` that it was handed, and find its series among them."""
+    if not all(
+        hasattr(results, part) for part in ("get_forecast", "apply", "model")
+    ) or not hasattr(results.model, "to_frame"):
+        raise TypeError(
+            f"The function for {name!r} must return a BandedVARResults, as "
+            f"lambda model: model.fit(1) does; it returned {type(results).__name__}. For a method "
+            "from elsewhere, use bandvar.evaluation.Forecaster."
+        )
+    used, labels, last = results.model.to_frame(), data.columns, date_text(data.index[-1])
+    if used.index[-1] in later:
+        raise ValueError(
+            f"The function for {name!r} fitted dates after {last}, which it is to "
+            "forecast. Fit the model that it is handed, as in lambda model: model.fit(1)."
+        )
+    odd = labels.symmetric_difference(used.columns, sort=False)
+    if len(odd):
+        raise ValueError(
+            f"The fit of {name!r} up to {last} and the data differ in the series "
+            f"{listing(odd)}. Every fit must hold every series: leave out of the data any series "
+            "that has no values on the dates of a fit."
+        )
+    columns = labels.get_indexer(used.columns)
+    # Some values may differ, as when outliers were trimmed for the fit.
+    change = np.abs(used.reindex(data.index).to_numpy() - data.to_numpy()[:, columns])
+    if (change > 0).sum() > (change == 0).sum():
+        raise ValueError(
+            f"The function for {name!r} fitted other values than it was handed, so its forecasts "
+            "would be on another scale. Leave logarithms, differences and seasons to the "
+            "arguments transform, diff and seasonal, and make any other change before the backtest."
+        )
+    return columns
+
+
+def _exog_of(results: Any, name: Hashable, exog: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Find a fit's exogenous series among the backtest's: by name, or else by their values."""
+    used = results.model.exog_frame()
+    if used is None:
+        return None
+    if exog is None:
+        raise ValueError(
+            f"The fit of {name!r} has exogenous series ({listing(used.columns)}), whose later "
+            "values are unknown. Pass them to backtest as exog."
+        )
+    given, found = exog.reindex(used.index), {}
+    for label, values in used.items():
+        same = [other for other in exog if not (np.abs(given[other] - values) > 0).any()]
+        if not same and label in exog.columns:
+            raise ValueError(
+                f"The function for {name!r} changed the values of the exogenous series {label!r}. "
+                "Change them before the backtest, so that its later values are changed too."
+            )
+        if same:
+            found[label] = exog[label if label in same else same[0]]
+    # A formula computes its terms again from the columns, so those go along too.
+    return pd.DataFrame({**found, **{x: exog[x] for x in exog if x not in found}})

@@ -1,0 +1,147 @@
+"""The model's options and the seasonal means, as each fit of a backtest gets them."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar import BandedVAR, BandedVARResults
+from bandvar._core.types import Array
+from bandvar._data.preparation.arguments import with_options
+from bandvar._data.sample import read_sample
+from bandvar.evaluation._listen import unheard
+from bandvar.evaluation._schedule import Stretch
+from bandvar.seasonal import SeasonalMeans
+
+#: From this many observations a season, the means' errors no longer disturb cross-validation.
+MANY_CYCLES = 25
+
+
+@dataclass(frozen=True)
+class Options:
+    """The model's options. Listed `outliers` are held as rows of the whole data."""
+
+    transform: Any = None
+    diff: Any = 0
+    seasonal: bool = False
+    period: int | None = None
+    deterministic: Any = None
+    exog_lags: int = 0
+    outliers: str | tuple[int, ...] | None = None
+
+    @property
+    def reshapes(self) -> bool:
+        """Whether the series are transformed or differenced."""
+        return self.transform is not None or not np.array_equal(self.diff, 0)
+
+    def checked(
+        self, seasonal: Any, data: pd.DataFrame, exog: pd.DataFrame | None
+    ) -> tuple[Options, int | str | None]:
+        """Check the user's arguments on all dates. Also give the period of any seasonal means."""
+        options, means = self, None
+        if isinstance(seasonal, bool | np.bool_):
+            options = replace(self, seasonal=bool(seasonal))
+        elif seasonal is not None and self.period is not None:
+            raise ValueError(f"Give seasonal=True with period, or seasonal={seasonal!r} alone.")
+        elif seasonal is not None and self.reshapes:
+            options = replace(self, seasonal=True, period=_cycle(data, seasonal))
+        else:
+            means = seasonal
+        if not _changed(vars(options)):
+            return options, means
+        screened = isinstance(self.outliers, str) and self.outliers.lower() == "auto"
+        listed = {**vars(options), "outliers": None if screened else self.outliers}
+        sample = with_options(read_sample(data, exog, None, None, "drop"), **listed)
+        if self.outliers is not None and not screened:
+            rows = sample.transform.order + sample.outlier_rows
+            filled = data.iloc[rows].notna().any(axis=1).to_numpy()
+            options = replace(options, outliers=tuple(rows[filled].tolist()))
+        return options, means
+
+    def on(self, index: pd.Index, stretch: Stretch, exog: bool) -> dict[str, Any]:
+        """Give the arguments that are not the default, for a fit with or without `exog`."""
+        given = {**vars(self), "exog_lags": self.exog_lags * exog}
+        if isinstance(self.outliers, tuple):
+            rows = [row for row in self.outliers if stretch.start <= row < stretch.stop]
+            given["outliers"] = list(index[rows]) or None
+        return _changed(given)
+
+
+def _changed(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Keep the arguments that are not the default."""
+    plain = vars(Options())
+    return {k: x for k, x in arguments.items() if type(x) is not type(plain[k]) or x != plain[k]}
+
+
+def _cycle(data: pd.DataFrame, period: int | str) -> int:
+    """Count the rows in a cycle of seasonal means, for dummies to take their place."""
+    season = SeasonalMeans(data, period)
+    seasons, count = season.seasons(data.index), len(season.means)
+    if (
+        isinstance(period, str)
+        and period != "dayofweek"
+        and (seasons[count:] != seasons[:-count]).any()
+    ):
+        raise ValueError(
+            f"seasonal={period!r} takes means of the data as given, so does not go with transform "
+            "or diff. Use seasonal=True, or Fourier terms through deterministic."
+        )
+    return count if isinstance(period, str) else period
+
+
+class AdjustedVAR(BandedVAR):
+    """
+    A model of data less their own seasonal means.
+
+    Such data sum to zero in each season, so a held-out block mirrors the others, and
+    cross-validation shrinks too little. The taper is therefore tuned on recursive residuals.
+    """
+
+    _season: SeasonalMeans | None = None
+    _exog_lags = 0
+
+    @classmethod
+    def of(cls, season: SeasonalMeans, data: pd.DataFrame, exog: Any, **options: Any) -> BandedVAR:
+        """Make the model of `data`, from which `season` has been removed."""
+        model = cls(data, exog, **options)
+        model._season, model._exog_lags = season, options.get("exog_lags", 0)
+        return model
+
+    def fit_regularized(self, *args: Any, **options: Any) -> BandedVARResults:
+        """Fit as `BandedVAR` does, with penalties that are chosen on recursive residuals."""
+        data, exog, season = self.to_frame(), self.exog_frame(), self._season
+        tapered = str(options.get("method", "taper")).lower() == "taper"
+        if season is not None and tapered and len(data) < MANY_CYCLES * len(season.means):
+            seasons = season.seasons(data.index)
+            with suppress(ValueError):  # Too few dates are left. Any other error comes again.
+                model = BandedVAR(
+                    recursive_residuals(data, seasons),
+                    None if exog is None else recursive_residuals(exog, seasons),
+                    missing="drop",
+                    exog_lags=self._exog_lags,
+                )
+                tuned = unheard(lambda: model.fit_regularized(*args, **options))
+                options["penalties"] = tuned.penalties
+        return super().fit_regularized(*args, **options)
+
+
+def recursive_residuals(data: pd.DataFrame, seasons: Array) -> pd.DataFrame:
+    """Subtract each season's mean over the j earlier cycles, and scale by sqrt(j / (j + 1))."""
+    seen = data.notna().astype(float)
+    count = seen.groupby(seasons).cumsum() - seen
+    total = data.fillna(0.0).groupby(seasons).cumsum() - data
+    return (data - total / count.where(count > 0)) * np.sqrt(count / (count + 1))
+
+
+def widening(data: pd.DataFrame, seasons: int) -> Array:
+    """
+    Give each series' factor for standard errors, when its means come from m cycles.
+
+    The residuals have 1 - 1/m of the shocks' variance, and forecast errors have 1 + 1/m of it.
+    """
+    cycles = np.maximum(data.notna().sum().to_numpy() / seasons, 2.0)
+    return np.sqrt((cycles + 1) / (cycles - 1))

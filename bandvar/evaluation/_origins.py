@@ -1,0 +1,156 @@
+"""Forecast from each origin of a stretch, with the past alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bandvar import BandedVARResults
+from bandvar._base.warn import warn
+from bandvar._core.types import Array
+from bandvar._data.labels import date_text
+from bandvar.evaluation._benchmarks import Benchmark
+from bandvar.evaluation._fitting import Fitted, Method, Setup, fit_stretch
+from bandvar.evaluation._forecaster import Forecaster, read_forecasts
+from bandvar.evaluation._schedule import Stretch
+
+
+class Predictions(NamedTuple):
+    """Arrays that end in steps x p. `quantiles` has the levels first, and is None if normal."""
+
+    point: Array
+    se: Array
+    quantiles: Array | None = None
+
+    def at(self, levels: Array) -> Array:
+        """Give the quantiles, normal or not."""
+        if self.quantiles is not None:
+            return self.quantiles
+        return self.point + np.multiply.outer(special.ndtri(levels), self.se)
+
+    def part(self, steps: slice) -> Predictions:
+        """Keep some of the steps."""
+        quantiles = None if self.quantiles is None else self.quantiles[:, steps]
+        return Predictions(self.point[steps], self.se[steps], quantiles)
+
+
+def forecast_stretch(
+    setup: Setup, name: Hashable, method: Method, stretch: Stretch, fitted: Fitted | None
+) -> Predictions:
+    """Forecast origins x steps x p values, with NaN past the last date."""
+    fitted = fitted or fit_stretch(setup, name, method, stretch)
+    outside = isinstance(method, Forecaster)
+    forecast = _outside(setup, name, fitted.results) if outside else _inside(setup, fitted, stretch)
+    shape = len(stretch.origins), setup.steps, len(fitted.columns)
+    point, se, quantiles = np.full(shape, np.nan), np.full(shape, np.nan), None
+    parts = [forecast(origin) for origin in stretch.origins]
+    if setup.levels is not None and any(part.quantiles is not None for part in parts):
+        quantiles = np.full((len(setup.levels), *shape), np.nan)
+    for row, part in enumerate(parts):
+        cells = row, slice(len(part.point)), fitted.columns
+        point[cells], se[cells] = part.point.T, part.se.T
+        if quantiles is not None and setup.levels is not None:
+            quantiles[:, row][:, cells[1], fitted.columns] = part.at(setup.levels)
+    return Predictions(point, se, quantiles)
+
+
+def _inside(setup: Setup, fitted: Fitted, stretch: Stretch) -> Callable[[int], Predictions]:
+    """Make the function that forecasts from an origin with a fitted model or benchmark."""
+    start, results, season = stretch.start, fitted.results, fitted.season
+    data = setup.data.iloc[start : stretch.origins[-1] + 1, fitted.columns]
+    data = data if season is None else season.remove(data)
+    filled = np.flatnonzero(data.notna().any(axis=1)) + start
+
+    def forecast(origin: int) -> Predictions:
+        nonlocal results
+        # After dates that are wholly empty, the forecast runs from the last one that is not.
+        stop, end = filled[filled <= origin][-1] + 1, min(origin + setup.steps + 1, len(setup.data))
+        history = data.iloc[: stop - start]
+        if isinstance(results, Benchmark):
+            ahead = _of_benchmark(results, history.to_numpy(), end - stop, setup.levels)
+        else:
+            past = future = None
+            if fitted.exog is not None:
+                past = fitted.exog.iloc[start:stop]
+                future = fitted.exog.iloc[stop:end].reset_index(drop=True)
+            # Each applied fit hands its error covariance on to the next, which saves computing it.
+            results = results.apply(history, past)
+            ahead = _of_model(setup, results, end - stop, future)
+        point, se, quantiles = ahead.part(slice(origin + 1 - stop, None))
+        if season is None or fitted.widen is None:
+            return Predictions(point, se, quantiles)
+        dated = pd.DataFrame(point, setup.data.index[origin + 1 : end], data.columns)
+        restored = season.restore(dated).to_numpy()
+        quantiles = None if quantiles is None else restored + fitted.widen * (quantiles - point)
+        return Predictions(restored, fitted.widen * se, quantiles)
+
+    return forecast
+
+
+def _of_benchmark(
+    model: Benchmark, history: Array, steps: int, levels: Array | None
+) -> Predictions:
+    ahead, transform = Predictions(*model.forecast(history, steps)), model.transform
+    if not transform.curved.any():
+        return ahead
+    se = np.sqrt(transform.moments(ahead.point, ahead.se**2)[1])
+    quantiles = None if levels is None else transform.inverse(ahead.at(levels))
+    return Predictions(transform.inverse(ahead.point), se, quantiles)
+
+
+def _of_model(setup: Setup, results: Any, steps: int, future: pd.DataFrame | None) -> Predictions:
+    def point() -> Array:
+        return np.asarray(results.forecast(steps=steps, exog_future=future))
+
+    if setup.levels is None:
+        return Predictions(values := point(), np.full(values.shape, np.nan))
+    options = {}
+    if isinstance(results, BandedVARResults) and setup.shocks != "normal":
+        options = {"shocks": setup.shocks, "draws": setup.draws}
+    ahead = results.get_forecast(steps, exog_future=future, **options)
+    return _distribution(ahead, point, np.asarray, setup.levels)
+
+
+def _distribution(
+    ahead: Any, point: Callable[[], Array], read: Callable[[Any], Array], levels: Array
+) -> Predictions:
+    """Read a `Forecast`. If it is normal, its mean and standard error say all."""
+    normal = Predictions(read(ahead.predicted_mean), read(ahead.se_mean))
+    ends = np.array([read(ahead.quantile(q)) for q in levels[[0, -1]]])
+    tolerance = 1e-9 * normal.se + 1e-14 * np.abs(normal.point)
+    if not (np.abs(ends - normal.at(levels[[0, -1]])) > tolerance).any():
+        return normal
+    inner = [read(ahead.quantile(q)) for q in levels[1:-1]]
+    return Predictions(point(), normal.se, np.array([ends[0], *inner, ends[1]]))
+
+
+def _outside(setup: Setup, name: Hashable, method: Forecaster) -> Callable[[int], Predictions]:
+    """Make the function that hands a forecaster the past of an origin, and checks its answer."""
+    data, steps = setup.data, setup.steps
+
+    def read(values: Any) -> Array:
+        return read_forecasts(values, data.columns, steps)
+
+    def forecast(origin: int) -> Predictions:
+        start, count = origin + 1 - (setup.window or origin + 1), len(data) - origin - 1
+        try:
+            given = method.function(data.iloc[start : origin + 1].copy(), steps)
+            if not hasattr(given, "predicted_mean"):
+                ahead = Predictions(read(given), np.full((steps, data.shape[1]), np.nan))
+            elif setup.levels is None or not hasattr(given, "quantile"):
+                median = given.quantile(0.5) if hasattr(given, "quantile") else given.predicted_mean
+                ahead = Predictions(read(median), read(given.se_mean))
+            else:
+                ahead = _distribution(given, lambda: read(given.quantile(0.5)), read, setup.levels)
+        except ValueError as error:
+            when = date_text(data.index[origin])
+            raise ValueError(f"The forecast of {name!r} from {when} failed. {error}") from error
+        if np.isnan(ahead.point).any():
+            warn("Some of its forecasts are NaN. Those targets are left out for every model.")
+        return ahead.part(slice(count))
+
+    return forecast

@@ -1,0 +1,264 @@
+"""The banded VAR as a forecaster of sktime, which must be installed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bandvar import BandedVAR
+from bandvar._base.checks import listing, one_of
+from bandvar.results import Forecast
+
+try:
+    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        'bandvar.sktime needs sktime. Install it with: pip install "bandvar[sktime]"', name="sktime"
+    ) from error
+
+__all__ = ["BandedVARForecaster"]
+
+_MODEL = ("transform", "diff", "seasonal", "period", "deterministic", "outliers")
+_LEAST_SQUARES = ("ic", "lags", "bandwidth", "max_bandwidth", "factors")
+
+
+class BandedVARForecaster(BaseForecaster):
+    """
+    A banded vector autoregression with sktime's interface, for its pipelines and evaluation.
+
+    The columns of ``y`` are the series, in their natural order, and may have gaps. ``X`` holds
+    exogenous series. ``predict`` gives the median, which without a transform is the mean.
+
+    Parameters
+    ----------
+    method : {"ols", "taper", "lasso"}
+        Least squares within a band, as in `BandedVAR.fit`, or one of the estimators of
+        `BandedVAR.fit_regularized`.
+    maxlags : int, optional
+        As for those methods.
+    trend : {"c", "n", "ct", "ctt"}
+        The deterministic terms.
+    ic : str, optional
+        For least squares, the rule that chooses the bandwidth and the lags.
+    lags : int, optional
+        For least squares, the exact lag order.
+    bandwidth : int, optional
+        For least squares, the exact bandwidth.
+    max_bandwidth : int, optional
+        For least squares, the widest band searched.
+    factors : int or "auto", optional
+        For least squares, the number of common factors.
+    distances : DataFrame or sparse matrix, optional
+        Distances between the series, in place of the order of the columns.
+    penalties : dict, optional
+        For the taper, penalties that are not to be tuned.
+    transform : str, float or mapping, optional
+        As for `BandedVAR`. Forecasts are in the units of ``y``.
+    diff : int or mapping, default 0
+        As for `BandedVAR`.
+    seasonal : bool, default False
+        As for `BandedVAR`.
+    period : int, optional
+        As for `BandedVAR`.
+    deterministic : DeterministicProcess, optional
+        As for `BandedVAR`.
+    exog_lags : int, default 0
+        The last lag of ``X`` that enters the equations.
+    outliers : list of dates or "auto", optional
+        As for `BandedVAR`.
+    shocks : {"normal", "empirical"}
+        The shocks behind intervals and quantiles, as in ``get_forecast``.
+    draws : int, default 1000
+        The number of paths with empirical shocks.
+    random_state : int, optional
+        The seed of those paths. None means 0, so that results always repeat.
+    n_jobs : int, optional
+        The number of joblib workers.
+
+    Attributes
+    ----------
+    results_ : BandedVARResults
+        The fit, with its summary, tests and responses.
+
+    See Also
+    --------
+    bandvar.BandedVAR : The model, with the interface of statsmodels.
+
+    References
+    ----------
+    Guo, S., Wang, Y. and Yao, Q. (2016). High-dimensional and banded vector autoregressions.
+    Biometrika 103(4), 889-903.
+
+    Examples
+    --------
+    >>> from bandvar.datasets import load_income
+    >>> from bandvar.sktime import BandedVARForecaster
+    >>> forecaster = BandedVARForecaster("taper", transform="log", diff=1).fit(load_income().data)
+    >>> forecaster.predict_interval([1, 2, 3], coverage=0.9).shape
+    (3, 96)
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "bandvar",
+        "maintainers": "bandvar",
+        "y_inner_mtype": "pd.DataFrame",
+        "X_inner_mtype": "pd.DataFrame",
+        "requires-fh-in-fit": False,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:non_contiguous_X": False,
+        "capability:missing_values": True,
+        "capability:insample": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    def __init__(
+        self,
+        method: str = "ols",
+        maxlags: int | None = None,
+        trend: str = "c",
+        ic: str | None = None,
+        lags: int | None = None,
+        bandwidth: int | None = None,
+        max_bandwidth: int | None = None,
+        factors: int | str | None = None,
+        distances: Any = None,
+        penalties: Mapping[str, float] | None = None,
+        transform: Any = None,
+        diff: Any = 0,
+        seasonal: bool = False,
+        period: int | None = None,
+        deterministic: Any = None,
+        exog_lags: int = 0,
+        outliers: Any = None,
+        shocks: str = "normal",
+        draws: int = 1000,
+        random_state: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.method, self.maxlags, self.trend, self.ic = method, maxlags, trend, ic
+        self.lags, self.bandwidth, self.max_bandwidth = lags, bandwidth, max_bandwidth
+        self.factors, self.distances, self.penalties = factors, distances, penalties
+        self.transform, self.diff, self.seasonal, self.period = transform, diff, seasonal, period
+        self.deterministic, self.exog_lags, self.outliers = deterministic, exog_lags, outliers
+        self.shocks, self.draws, self.random_state = shocks, draws, random_state
+        self.n_jobs = n_jobs
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """
+        Give settings for sktime's conformance checks.
+
+        Parameters
+        ----------
+        parameter_set : str
+            The name of a set of settings. There is only one.
+
+        Returns
+        -------
+        list of dict
+            Arguments of the constructor.
+        """
+        return [
+            {},
+            {"method": "taper", "maxlags": 1, "diff": 1, "shocks": "empirical", "draws": 50},
+        ]
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> BandedVARForecaster:
+        method = one_of(self.method, "method", ("ols", "taper", "lasso"))
+        one_of(self.shocks, "shocks", ("normal", "empirical"))
+        empty = y.columns[y.isna().all()]
+        if len(empty):
+            raise ValueError(f"These series have no values: {listing(empty)}. Remove them from y.")
+        options = {name: getattr(self, name) for name in _MODEL}
+        model = BandedVAR(
+            y, X, missing="drop", exog_lags=self.exog_lags * (X is not None), **options
+        )
+        own = {
+            name: x
+            for name in (*_LEAST_SQUARES, "penalties")
+            if (x := getattr(self, name)) is not None
+        }
+        if foreign := [name for name in own if (name in _LEAST_SQUARES) != (method == "ols")]:
+            raise ValueError(f"method={method!r} does not take {listing(foreign)}. Leave it out.")
+        fit = model.fit if method == "ols" else model.fit_regularized
+        shared = {"trend": self.trend, "distances": self.distances, "n_jobs": self.n_jobs}
+        self.results_ = fit(self.maxlags, method=method, **shared, **own)
+        self._series, self._exog = y.copy(), None if X is None else X.copy()
+        return self
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> BandedVARForecaster:
+        y = y.combine_first(self._series)[self._series.columns]
+        if X is None or self._exog is None:
+            X = self._exog
+        else:
+            X = X.combine_first(self._exog)[self._exog.columns]
+        if update_params:
+            return self._fit(y, X, None)
+        self.results_, self._series, self._exog = self.results_.apply(y, X), y, X
+        return self
+
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
+        steps = fh.to_relative(self.cutoff).to_numpy()
+        values = np.full((len(steps), self._series.shape[1]), np.nan)
+        if (ahead := steps > 0).any():
+            results, skipped, future = self._origin(steps.max(), X)
+            path = results.forecast(steps=skipped + steps.max(), exog_future=future)
+            values[ahead] = np.asarray(path)[skipped + steps[ahead] - 1]
+        index = fh.to_absolute_index(self.cutoff)
+        if not ahead.all():
+            values[~ahead] = pd.DataFrame(self.results_.predict()).reindex(index[~ahead])
+        return pd.DataFrame(values, index, self._series.columns)
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        forecast, rows = self._forecast(fh, X)
+        values = np.stack([forecast.quantile(q).to_numpy()[rows] for q in alpha], axis=2)
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(
+            values.reshape(len(rows), -1), fh.to_absolute_index(self.cutoff), columns
+        )
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        forecast, rows = self._forecast(fh, X)
+        values = forecast.var_pred_mean.to_numpy()[rows]
+        return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), self._series.columns)
+
+    def _forecast(self, fh: ForecastingHorizon, X: Any) -> tuple[Forecast, np.ndarray]:
+        """Forecast to the last step of `fh`, and give the rows of its steps."""
+        steps = fh.to_relative(self.cutoff).to_numpy()
+        results, skipped, future = self._origin(steps.max(), X)
+        options = {"shocks": self.shocks, "draws": self.draws, "rng": self.random_state or 0}
+        return results.get_forecast(skipped + steps.max(), future, **options), skipped + steps - 1
+
+    def _origin(self, steps: int, X: pd.DataFrame | None) -> tuple[Any, int, pd.DataFrame | None]:
+        """Give the fit as of the cutoff, how many empty rows end its data, and the later exog."""
+        y, results = self._series.loc[: self.cutoff[0]], self.results_
+        if len(y) < len(self._series):  # sktime sets the cutoff back after a rolling prediction.
+            results = results.apply(y, self._exog)
+        skipped = int(y.notna().any(axis=1).to_numpy()[::-1].argmax())
+        if self._exog is None:
+            return results, skipped, None
+        later = ForecastingHorizon(np.arange(1, steps + 1), freq=self.cutoff)
+        dates = y.index[len(y) - skipped :].append(later.to_absolute_index(self.cutoff))
+        known = self._exog if X is None else X.combine_first(self._exog)
+        if not dates.isin(known.index).all():
+            raise ValueError(
+                f"X must cover every date from {dates[0]} to {dates[-1]}, also those between the "
+                "steps of fh, because each step builds on the one before."
+            )
+        return results, skipped, known.loc[dates]
