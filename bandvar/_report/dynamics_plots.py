@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bandvar._core.types import Array
-from bandvar._report.figure import colour_limit, name_ticks, panels, plain, whole_ticks
+from bandvar._report.figure import colour_limit, name_ticks, panels, plain, time_axis, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,6 +75,35 @@ def shares(
         whole_ticks(ax.xaxis)
     fig.suptitle(title)
     fig.supxlabel("Steps ahead", fontsize=10)
+    return fig
+
+
+def history(
+    observed: pd.Series,
+    baseline: Array,
+    parts: Array,
+    labels: list[Any],
+    figsize: tuple[float, float] | None,
+) -> Figure:
+    """Draw a series with its baseline, and stack the parts of the difference about zero."""
+    fig, (top, bottom) = panels(2, 1, figsize=figsize or (10, 6), sharex=True, height_ratios=[2, 3])
+    x, width = time_axis(bottom, observed.index), 1.2 if len(observed) < 400 else 0.5
+    top.plot(x, observed.to_numpy(), color="k", linewidth=width, label="Observed")
+    top.plot(x, baseline, color="C3", linewidth=1.2, linestyle="--", label="With no shocks")
+    above, below, shown = np.zeros(len(x)), np.zeros(len(x)), {}
+    for j in np.flatnonzero(parts.any(axis=0)):
+        low, high = np.minimum(parts[:, j], 0), np.maximum(parts[:, j], 0)
+        colour = "0.7" if labels[j] is OTHERS else f"C{j}"
+        style: dict[str, Any] = {"color": colour, "linewidth": 0, "step": "mid"}
+        bottom.fill_between(x, below, below + low, **style)
+        shown[bottom.fill_between(x, above, above + high, **style)] = plain(labels[j], 22)
+        above, below = above + high, below + low
+    bottom.axhline(0, color="0.4", linewidth=0.7)
+    bottom.set_ylabel("Contributions to the difference")
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    top.legend(fontsize=8, **place)
+    bottom.legend(list(shown), list(shown.values()), fontsize=8, **place)
+    fig.suptitle(f"Historical decomposition of {plain(observed.name)}")
     return fig
 
 

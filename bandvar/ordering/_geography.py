@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from bandvar._base.checks import listing, one_of, whole
 from bandvar._base.settings import check_dense
+from bandvar._data.frames.convert import to_pandas
 from bandvar.ordering._places import Places, read_places
 
 _BEARINGS = {
@@ -103,6 +104,7 @@ def by_distance(coords: pd.DataFrame, origin: Any, *, series: Any = None) -> lis
     Choose an origin on the edge of the map. Seen from the middle, places on opposite sides are
     equally far and become neighbours in the order.
     """
+    coords = to_pandas(coords, rows="series")
     places = read_places(coords, series)
     chord = cdist(_origin(coords, origin, places.spherical).points(), places.points())[0]
     return places.labels[np.argsort(chord, kind="stable")].tolist()
@@ -112,7 +114,7 @@ def distance_matrix(
     coords: pd.DataFrame, *, series: Any = None, nearest: int | None = None
 ) -> pd.DataFrame | sparse.csr_array:
     """
-    Compute the distances between the series, as ``fit_regularized(distances=...)`` takes them.
+    Compute the distances between the series, as ``fit(distances=...)`` takes them.
 
     Parameters
     ----------

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bandvar._base.checks import listing
 from bandvar._core.types import Array
+from bandvar._data.frames.convert import to_pandas
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -62,6 +63,7 @@ class Places:
 
 def as_labels(series: Any, name: str) -> pd.Index:
     """Take the labels of series from a list, or from the columns of a frame."""
+    series = to_pandas(series)
     if isinstance(series, pd.DataFrame):
         series = series.columns
     if not pd.api.types.is_list_like(series, allow_sets=False) or isinstance(series, dict):
@@ -75,6 +77,7 @@ def as_labels(series: Any, name: str) -> pd.Index:
 
 def read_places(coords: Any, series: Any = None, name: str = "series") -> Places:
     """Check `coords`, and return the places of `series` in that order, or else of every row."""
+    coords = to_pandas(coords, rows="series")
     if not isinstance(coords, pd.DataFrame):
         raise TypeError(
             "coords must be a DataFrame with a row for each series and the columns 'lat' and "

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from bandvar._core.autocov import implied, sample, selectors
 from bandvar._core.autocov.definite import make_definite
+from bandvar._core.autocov.layout import Layout
 from bandvar._core.autocov.sample import Products
 from bandvar._core.autocov.series import less_terms, with_variance
 from bandvar._core.process.lag_polynomial import Process
@@ -35,9 +36,16 @@ def all_products(y, lag):
 
 
 def plain(y, lag, weights=1.0):
-    terms, n = all_products(y, lag), len(y)
-    count = np.maximum((~np.isnan(terms)).sum(axis=0), 1)
-    return np.nansum(terms * np.reshape(weights, (-1, 1, 1)), axis=0) / count * (n - lag) / n
+    """Each pair's correlation on its shared dates, times the two standard deviations."""
+    terms, x, n = all_products(y, lag), y - np.nanmean(y, axis=0), len(y)
+    shared, own, size = ~np.isnan(terms), (~np.isnan(y)).sum(axis=0), np.nanstd(y, axis=0)
+    early = (
+        np.nansum(shared * x[: n - lag, :, None] ** 2, 0) + np.nansum(x[n - lag :] ** 2, 0)[:, None]
+    )
+    late = np.nansum(shared * x[lag:, None, :] ** 2, 0) + np.nansum(x[:lag] ** 2, 0)
+    few = shared.sum(axis=0) < np.minimum(np.minimum.outer(own, own) / 2, 10)
+    divisor = np.where(few, np.outer(own, own), early * late / np.outer(size, size) ** 2) ** 0.5
+    return np.nansum(terms * np.reshape(weights, (-1, 1, 1)), axis=0) / divisor
 
 
 def band(matrix, r):
@@ -48,8 +56,9 @@ def band(matrix, r):
 def test_estimates_equal_a_dense_computation(seed, p, lag, r, gaps):
     y = panel(seed, 12, p, gaps)
     products, expected = products_of(y, lag), plain(y, lag)
-    whole, banded = sample.full(products), sample.banded(products, r).toarray()
+    whole, banded = sample.full(products), sample.banded(products, Layout(p), r).toarray()
     assert_allclose(whole, expected, atol=1e-12)
+    assert (np.abs(whole) <= np.outer(*[np.nanstd(y, axis=0)] * 2) + 1e-12).all()
     assert_allclose(banded, band(expected, r), atol=1e-12)
     keep = (np.abs(expected) >= 0.9) | (np.eye(p, dtype=bool) & (lag == 0))
     assert_allclose(sample.thresholded(products, 0.9).toarray(), expected * keep, atol=1e-12)
@@ -87,9 +96,11 @@ def test_frobenius_risk_equals_the_formula_on_equal_blocks(lag):
     gain = blocks.sum(axis=0) ** 2 - 2 * 20 * blocks.var(axis=0, ddof=1)
     gain /= np.outer(y.var(axis=0), y.var(axis=0))
     expected = [np.trace(gain) - band(gain, r).sum() for r in range(10)]
-    assert_allclose(selectors.frobenius_risk(products_of(y, lag), 9), expected, atol=1e-9)
+    assert_allclose(
+        selectors.frobenius_risk(products_of(y, lag), Layout(70), 9), expected, atol=1e-9
+    )
     rescaled = products_of(y * np.logspace(-100, 100, 70), lag)
-    assert_allclose(selectors.frobenius_risk(rescaled, 9), expected, atol=1e-9)
+    assert_allclose(selectors.frobenius_risk(rescaled, Layout(70), 9), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("gaps", [0, 0.3])
@@ -101,14 +112,14 @@ def test_frobenius_risk_is_close_to_the_true_loss(gaps):
     whole, truth = sample.full(products), factor @ factor.T
     units = np.outer(np.diag(truth), np.diag(truth))
     loss = np.array([np.sum((band(whole, r) - truth) ** 2 / units) for r in range(21)])
-    risk = selectors.frobenius_risk(products, 20)
+    risk = selectors.frobenius_risk(products, Layout(600), 20)
     assert risk.argmin() == loss.argmin() == 2
     assert_allclose(risk[1:], loss[1:] - loss[0], atol=0.05 * loss[0])
     assert risk[20] - risk[2] == pytest.approx(loss[20] - loss[2], rel=0.1)
 
 
 def test_one_product_is_no_evidence_for_a_band():
-    assert selectors.frobenius_risk(products_of(panel(0, 9, 6), 8), 5).argmin() == 0
+    assert selectors.frobenius_risk(products_of(panel(0, 9, 6), 8), Layout(6), 5).argmin() == 0
 
 
 @pytest.mark.parametrize(("lag", "gaps"), [(0, 0), (2, 0), (1, 0.2)])
@@ -121,7 +132,7 @@ def test_bootstrap_risks_equal_the_papers_formula(lag, gaps):
         return np.mean([np.linalg.norm(cut(draw) - whole, 1) for draw in draws])
 
     expected = [risk(lambda draw, r=r: band(draw, r)) for r in range(6)]
-    assert_allclose(selectors.bootstrap_band_risk(products, 5, weights), expected)
+    assert_allclose(selectors.bootstrap_band_risk(products, Layout(70), 5, weights), expected)
     grid, curve = selectors.bootstrap_threshold_risk(products, weights)
     always = np.eye(70, dtype=bool) & (lag == 0)
     assert grid[[0, -1]] == pytest.approx([0, np.abs(whole[~always]).max()])
@@ -139,14 +150,14 @@ def test_the_rate_rule_rounds_up_and_stays_inside_the_matrix():
 @given(seeds, st.integers(0, 29), st.sampled_from([0, 0.5]), st.booleans())
 def test_repair_is_definite_keeps_the_band_and_ignores_units(seed, r, gaps, taper):
     before = band(plain(panel(seed, 14, 30, gaps), 0), r)
-    after, change = make_definite(sparse.csr_array(before), r if taper else None)
+    after, change = make_definite(sparse.csr_array(before), Layout(30), r if taper else None)
     after = after.toarray()
     assert np.linalg.eigvalsh(after)[0] > -1e-9
     assert_array_equal(np.diag(after), np.diag(before))
     assert_array_equal(after != 0, before != 0)
     assert (change == 0) == (np.linalg.eigvalsh(before)[0] > -1e-10)
     units = np.outer(*[np.logspace(-8, 8, 30)] * 2)
-    scaled, _ = make_definite(sparse.csr_array(before * units), r if taper else None)
+    scaled, _ = make_definite(sparse.csr_array(before * units), Layout(30), r if taper else None)
     assert_allclose(scaled.toarray() / units, after, rtol=1e-9)
 
 
@@ -154,7 +165,7 @@ def test_repair_is_the_least_blend_and_a_margin():
     # A tridiagonal Toeplitz correlation matrix is singular at 1 / (2 cos(pi / (p + 1))).
     edge = 0.5 / math.cos(math.pi / 21)
     before = linalg.toeplitz([1, 0.9] + [0] * 18)
-    after, change = make_definite(sparse.csr_array(before), 1)
+    after, change = make_definite(sparse.csr_array(before), Layout(20), 1)
     expected = edge + 0.1 * (0.45 - edge)
     assert after[3, 4] == pytest.approx(expected, abs=2e-4)
     assert change == pytest.approx(1 - expected / 0.9, abs=3e-4)

@@ -98,9 +98,9 @@ def test_gaps_are_handled_pair_by_pair(data):
     gappy = data.mask(np.random.default_rng(1).random(data.shape) < 0.03)
     gappy.iloc[:100, 4] = np.nan
     fit = BandedVAR(gappy, missing="drop").fit(lags=1, bandwidth=1)
-    x = gappy - gappy.mean()
-    expected = (x["s4"] * x["s5"].shift(-2)).mean() * 198 / 200
-    assert fit.autocov(2, bandwidth=1).matrix.loc["s4", "s5"] == pytest.approx(expected)
+    a, b = (gappy - gappy.mean())[["s4", "s5"]].dropna().to_numpy().T
+    expected = a @ b / np.sqrt((a @ a) * (b @ b)) * gappy[["s4", "s5"]].std(ddof=0).prod()
+    assert fit.autocov(0, bandwidth=1).matrix.loc["s4", "s5"] == pytest.approx(expected)
     for method in METHODS:
         assert np.linalg.eigvalsh(fit.autocov(0, method, psd=True, rng=0).matrix)[0] > 0
 

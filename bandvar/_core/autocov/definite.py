@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpbtrf
 
+from bandvar._core.autocov.layout import Layout
 from bandvar._core.types import Array
 
 _ROUNDING = 1e-12
@@ -16,14 +17,14 @@ MARGIN = 0.1
 
 
 def make_definite(
-    matrix: sparse.csr_array, bandwidth: int | None
+    matrix: sparse.csr_array, layout: Layout, bandwidth: int | None
 ) -> tuple[sparse.csr_array, float]:
     """
     Shrink the diagonals of a symmetric matrix until it is positive semi-definite.
 
     The matrix is blended with its Bartlett taper, whose diagonal r is multiplied by
     1 - r / (bandwidth + 1). For a band of a sample covariance, the taper is the entrywise product
-    of two positive semi-definite matrices, so some blend succeeds. For a pairwise covariance it
+    of two positive semi-definite matrices, so some blend succeeds. With gaps, or on a map, it
     can fail, and is then blended with the diagonal; so is a matrix whose `bandwidth` is None.
 
     The least blend that succeeds is singular, and useless to anyone who inverts it, so the result
@@ -37,14 +38,20 @@ def make_definite(
     change : float
         The Frobenius norm of the change in the correlations, over that of those off the diagonal.
     """
-    entries = matrix.tocoo()
-    distance = np.abs(entries.row - entries.col)
-    band = _correlation_band(entries, distance)
+    entries, variance = matrix.tocoo(), matrix.diagonal()
+    distance = (Layout(layout.p) if bandwidth is None else layout).between(entries.row, entries.col)
+    scale, lower = np.sqrt(np.where(variance > 0, variance, 1.0)), entries.row > entries.col
+    rows, columns, ring = entries.row[lower], entries.col[lower], distance[lower]
+    correlations, width = entries.data[lower] / scale[rows] / scale[columns], index_width(matrix)
 
     def succeeds(weights: Array) -> bool:
-        return not dpbtrf(band * weights[:, None], lower=1, overwrite_ab=1)[1]
+        band = np.zeros((width + 1, len(scale)), order="F")  # LAPACK's storage of a lower band.
+        band[rows - columns, columns] = correlations * weights[ring]
+        band[0] = 1 + _ROUNDING * len(band)
+        return not dpbtrf(band, lower=1, overwrite_ab=1)[1]
 
-    weights, offsets = np.ones(len(band)), np.arange(len(band))
+    offsets = np.arange(distance.max(initial=0) + 1)
+    weights = np.ones(len(offsets))
     if succeeds(weights):
         return matrix, 0.0
     taper = weights if bandwidth is None else 1 - offsets / (bandwidth + 1)
@@ -52,23 +59,16 @@ def make_definite(
         weights = _blend(weights, taper, succeeds)
     else:
         weights = _blend(taper, (offsets == 0).astype(float), succeeds)
-    squares = np.einsum("ri,ri->r", band[1:], band[1:])
-    change = np.sqrt(squares @ (1 - weights[1:]) ** 2 / squares.sum())
+    change = np.linalg.norm(correlations * (1 - weights[ring])) / np.linalg.norm(correlations)
     repaired = matrix.copy()
     repaired.data *= weights[distance]
     return repaired, float(change)
 
 
-def _correlation_band(entries: sparse.coo_array, distance: Array) -> Array:
-    """Put the correlations into LAPACK's storage of a lower band."""
-    variance = entries.diagonal()
-    scale = np.sqrt(np.where(variance > 0, variance, 1.0))
-    lower = entries.row > entries.col
-    rows, columns = entries.row[lower], entries.col[lower]
-    band = np.zeros((int(distance.max(initial=0)) + 1, len(scale)), order="F")
-    band[distance[lower], columns] = entries.data[lower] / scale[rows] / scale[columns]
-    band[0] = 1 + _ROUNDING * len(band)
-    return band
+def index_width(matrix: sparse.csr_array) -> int:
+    """Give the largest distance of a stored entry from the diagonal."""
+    entries = matrix.tocoo()
+    return int(np.abs(entries.row - entries.col).max(initial=0))
 
 
 def _blend(failing: Array, passing: Array, succeeds: Callable[[Array], bool]) -> Array:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from bandvar._core.autocov.sample import symmetric
+from bandvar._core.autocov.sample import Matrix, dense, symmetric
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
@@ -26,7 +25,7 @@ def exact(process: Process, sigma: Array, lags: Collection[int]) -> dict[int, Ar
     return out
 
 
-def truncated(process: Process, sigma: sparse.csr_array, lag: int, terms: int) -> Any:
+def truncated(process: Process, sigma: Matrix, lag: int, terms: int) -> Matrix:
     """
     Sum ``Phi_i @ sigma @ Phi_{i+lag}.T`` over i = 0, ..., `terms`: Theorem 3's approximation.
 
@@ -38,7 +37,7 @@ def truncated(process: Process, sigma: sparse.csr_array, lag: int, terms: int) -
     late = process.responses(identity, terms + lag)
     for _ in range(lag):
         next(late)
-    early = process.responses(sigma.toarray() if len(process.right) else sigma, terms)
+    early = process.responses(dense(sigma) if len(process.right) else sigma, terms)
     total = sum(left @ right.T for left, right in zip(early, late, strict=True))
     return symmetric(total) if lag == 0 else total
 

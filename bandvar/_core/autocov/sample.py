@@ -4,30 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from bandvar._core.autocov.layout import Layout, Span, positions
 from bandvar._core.autocov.series import Centred
+from bandvar._core.process.innovations import too_few_shared
 from bandvar._core.types import Array
 
-_TILE = 64
-
-
-def tiles(p: int, reach: int) -> list[tuple[slice, slice]]:
-    """Cut the series into runs, each with the window of series within `reach` of it."""
-    return [
-        (slice(a, min(a + _TILE, p)), slice(max(a - reach, 0), min(a + _TILE + reach, p)))
-        for a in range(0, p, _TILE)
-    ]
-
-
-def distances(rows: slice, columns: slice) -> Array:
-    """Give |i - j| for each entry of a tile."""
-    return np.abs(
-        np.arange(rows.start, rows.stop)[:, None] - np.arange(columns.start, columns.stop)
-    )
+Matrix: TypeAlias = Array | sparse.csr_array
 
 
 @dataclass(frozen=True)
@@ -47,28 +34,43 @@ class Products:
         """The number of products in an entry without gaps."""
         return self.series.values.shape[1] - self.lag
 
-    def sums(self, rows: slice, columns: slice, span: range | None = None) -> Array:
+    def sums(self, rows: Span, columns: Span, span: range | None = None) -> Array:
         """Sum a tile's products over the dates t in `span`, by default all."""
         early, late = self.factors(self.series.values, rows, columns, span)
         return early @ late.T
 
-    def counts(self, rows: slice, columns: slice, span: range | None = None) -> Any:
+    def counts(self, rows: Span, columns: Span, span: range | None = None) -> Array | float:
         """Count the products behind `sums`; without gaps this is one number."""
         if self.series.observed is None:
             return float(self.dates if span is None else len(span))
         early, late = self.factors(self.series.observed, rows, columns, span)
         return early.astype(float) @ late.T.astype(float)
 
-    def divisor(self, counts: Any) -> Any:
-        """Give n, scaled by the share of an entry's products that are observed."""
-        return np.maximum(counts, 1) / self.dates * (self.dates + self.lag)
+    def divisor(self, rows: Span, columns: Span) -> Array | float:
+        """
+        Give what turns `sums` into covariances: n, if there are no gaps.
 
-    def tile(self, rows: slice, columns: slice) -> Array:
+        With gaps, an entry is the pair's correlation on the dates that it shares, times each
+        series' standard deviation on all its dates. So no correlation exceeds 1.
+        """
+        x, observed = self.series.values, self.series.observed
+        if observed is None:
+            return float(x.shape[1])
+        (early, late), own = self.factors(x, rows, columns), np.asarray(self.series.counts)
+        has_early, has_late = (a.astype(float) for a in self.factors(observed, rows, columns))
+        first = early**2 @ has_late.T + np.sum(x[rows, self.dates :] ** 2, axis=1)[:, None]
+        second = has_early @ late.T**2 + np.sum(x[columns, : self.lag] ** 2, axis=1)
+        variances = np.outer(self.series.variance[rows], self.series.variance[columns])
+        square = first * second / np.where(variances > 0, variances, np.inf)
+        few = too_few_shared(has_early @ has_late.T, own[rows], own[columns]) | (square == 0)
+        return np.sqrt(np.where(few, np.outer(own[rows], own[columns]), square))
+
+    def tile(self, rows: Span, columns: Span) -> Array:
         """Compute some rows and columns of the sample autocovariance."""
-        return self.sums(rows, columns) / self.divisor(self.counts(rows, columns))
+        return self.sums(rows, columns) / self.divisor(rows, columns)
 
     def factors(
-        self, x: Array, rows: slice, columns: slice, span: range | None = None
+        self, x: Array, rows: Span, columns: Span, span: range | None = None
     ) -> tuple[Array, Array]:
         """Cut out the values of `x` at t and at t + lag."""
         start, stop = (0, self.dates) if span is None else (span.start, span.stop)
@@ -78,7 +80,7 @@ class Products:
 def full(products: Products) -> Array:
     """Compute the whole sample autocovariance."""
     out = np.empty((products.p, products.p))
-    for rows, columns in tiles(products.p, products.p):
+    for rows, columns in Layout(products.p).tiles(products.p):
         out[rows] = products.tile(rows, columns)
         if products.lag == 0:  # Rounding differs between tiles; make the symmetry exact.
             out[: rows.start, rows] = out[rows, : rows.start].T
@@ -86,9 +88,9 @@ def full(products: Products) -> Array:
     return out
 
 
-def banded(products: Products, bandwidth: int) -> sparse.csr_array:
+def banded(products: Products, layout: Layout, bandwidth: int) -> sparse.csr_array:
     """Keep the entries within `bandwidth` of the diagonal."""
-    return _kept(products, bandwidth, lambda _, distance: distance <= bandwidth, np.inf)
+    return _kept(products, layout, bandwidth, lambda _, distance: distance <= bandwidth, np.inf)
 
 
 def thresholded(products: Products, threshold: float, most: float = np.inf) -> sparse.csr_array:
@@ -105,19 +107,23 @@ def thresholded(products: Products, threshold: float, most: float = np.inf) -> s
         large = np.abs(values) >= threshold
         return large | (distance == 0) if products.lag == 0 else large
 
-    return _kept(products, products.p, keep, most)
+    return _kept(products, Layout(products.p), products.p, keep, most)
 
 
 def _kept(
-    products: Products, reach: int, keep: Callable[[Array, Array], Array], most: float
+    products: Products,
+    layout: Layout,
+    reach: int,
+    keep: Callable[[Array, Array], Array],
+    most: float,
 ) -> sparse.csr_array:
     p, total = products.p, 0
     data, indices, counts = [], [], [np.zeros(1, dtype=int)]
-    for rows, columns in tiles(p, reach):
+    for rows, columns in layout.tiles(reach):
         values = products.tile(rows, columns)
-        mask = keep(values, distances(rows, columns))
+        mask = keep(values, layout.apart(rows, columns))
         data.append(values[mask])
-        indices.append((np.nonzero(mask)[1] + columns.start).astype(np.int32))
+        indices.append(positions(columns)[np.nonzero(mask)[1]].astype(np.int32))
         counts.append(mask.sum(axis=1))
         total += len(data[-1])
         if total > most:
@@ -128,7 +134,12 @@ def _kept(
     return symmetric(matrix) if products.lag == 0 else matrix
 
 
-def symmetric(matrix: Any) -> Any:
+def dense(matrix: Matrix) -> Array:
+    """Give a matrix as an array."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def symmetric(matrix: Matrix) -> Matrix:
     """Remove the asymmetry that rounding leaves in a dense or sparse matrix."""
     total = matrix + matrix.T
     total *= 0.5

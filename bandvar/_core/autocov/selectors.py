@@ -8,14 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from bandvar._core.autocov.sample import Products, distances, tiles
+from bandvar._core.autocov.layout import Layout, Span
+from bandvar._core.autocov.sample import Products
 from bandvar._core.types import Array, Mapper, serial
 
 BLOCKS = 20
 THRESHOLDS = 101
 
 
-def frobenius_risk(products: Products, limit: int) -> Array:
+def frobenius_risk(products: Products, layout: Layout, limit: int) -> Array:
     """
     Estimate the squared Frobenius error of each band from 0 to `limit`, less that of band 0.
 
@@ -30,16 +31,14 @@ def frobenius_risk(products: Products, limit: int) -> Array:
     spans = [range(start, stop) for start, stop in pairwise(edges)]
     variance = products.series.variance
     unit, gain = 1 / np.sqrt(np.where(variance > 0, variance, np.inf)), np.zeros(limit + 1)
-    for rows, columns in tiles(products.p, limit):
-        distance = distances(rows, columns).ravel()
+    for rows, columns in layout.tiles(limit):
+        distance = np.minimum(layout.apart(rows, columns).ravel(), limit + 1)
         gains = _gains(products, rows, columns, spans, unit)
         gain += np.bincount(distance, gains.ravel(), limit + 1)[: limit + 1]
     return gain[0] - np.cumsum(gain)
 
 
-def _gains(
-    products: Products, rows: slice, columns: slice, spans: list[range], unit: Array
-) -> Array:
+def _gains(products: Products, rows: Span, columns: Span, spans: list[range], unit: Array) -> Array:
     sums = np.array([products.sums(rows, columns, span) for span in spans])
     sums *= unit[rows, None] * unit[columns]
     counts = np.array([np.atleast_2d(products.counts(rows, columns, span)) for span in spans])
@@ -49,39 +48,44 @@ def _gains(
     room = count**2 - np.sum(counts**2, axis=0)
     variance = np.einsum("bij,bij->ij", sums, sums) * (count**2 / np.maximum(room, 1))
     variance = np.where(room > 0, variance, total**2)  # One block is no evidence.
-    return (total**2 - 2 * variance) / products.divisor(count) ** 2
+    return (total**2 - 2 * variance) / products.divisor(rows, columns) ** 2
 
 
 def bootstrap_band_risk(
-    products: Products, limit: int, weights: Array, mapper: Mapper = serial
+    products: Products, layout: Layout, limit: int, weights: Array, mapper: Mapper = serial
 ) -> Array:
     """
     Compute the paper's wild-bootstrap L1 risk of each band from 0 to `limit`.
 
     `weights` has a row for each draw and a column for each date.
     """
-    return _bootstrap_risk(products, limit, limit + 1, lambda _, apart: apart, weights, mapper)
+
+    def first_kept(values: Array, distance: Array) -> Array:
+        return np.minimum(distance, limit + 1)
+
+    return _bootstrap_risk(products, layout, limit, limit + 1, first_kept, weights, mapper)
 
 
 def bootstrap_threshold_risk(
     products: Products, weights: Array, mapper: Mapper = serial
 ) -> tuple[Array, Array]:
     """Return evenly spaced thresholds from 0 to the largest entry, and the same risk of each."""
-    top, last = 0.0, THRESHOLDS - 1
-    for rows, columns in tiles(products.p, products.p):
-        free = distances(rows, columns) + products.lag > 0
+    top, last, layout = 0.0, THRESHOLDS - 1, Layout(products.p)
+    for rows, columns in layout.tiles(products.p):
+        free = layout.apart(rows, columns) + products.lag > 0
         top = np.abs(products.tile(rows, columns)).max(initial=top, where=free)
 
     def first_kept(values: Array, distance: Array) -> Array:
         level = last - np.minimum(np.abs(values) * (last / (top or 1.0)), last).astype(np.intp)
         return level * (distance > 0) if products.lag == 0 else level
 
-    risk = _bootstrap_risk(products, products.p, THRESHOLDS, first_kept, weights, mapper)
+    risk = _bootstrap_risk(products, layout, products.p, THRESHOLDS, first_kept, weights, mapper)
     return np.linspace(0, top, THRESHOLDS), risk[::-1]
 
 
 def _bootstrap_risk(
     products: Products,
+    layout: Layout,
     reach: int,
     count: int,
     first_kept: Callable[[Array, Array], Array],
@@ -95,12 +99,12 @@ def _bootstrap_risk(
     the first candidate that keeps each entry of a draw.
     """
 
-    def worst(columns: slice, rows: slice) -> Array:
+    def worst(columns: slice, rows: Span) -> Array:
         whole = products.tile(slice(0, products.p), columns)
         sample, all_dropped = whole[rows], np.abs(whole).sum(axis=0)
-        size, distance, width = np.abs(sample), distances(rows, columns), sample.shape[1]
+        size, distance, width = np.abs(sample), layout.apart(rows, columns), sample.shape[1]
         early, late = products.factors(products.series.values, rows, columns)
-        divisor = products.divisor(products.counts(rows, columns))
+        divisor = products.divisor(rows, columns)
         out = np.empty((len(weights), count))
         for draw, u in enumerate(weights[:, : products.dates]):
             values = early @ (late * u).T / divisor
@@ -110,7 +114,7 @@ def _bootstrap_risk(
             out[draw] = (all_dropped + steps.reshape(count, width).cumsum(axis=0)).max(axis=1)
         return out
 
-    tasks, norms = tiles(products.p, reach), np.zeros((len(weights), count))
+    tasks, norms = layout.tiles(reach), np.zeros((len(weights), count))
     for part in mapper(worst, tasks, len(tasks)):
         np.maximum(norms, part, out=norms)
     return norms.mean(axis=0)

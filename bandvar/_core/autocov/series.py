@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import orth
@@ -29,14 +30,14 @@ class Centred:
     values: Array
     observed: Array | None
 
-    @property
+    @cached_property
     def counts(self) -> Array | int:
         """Each series' number of dates."""
         if self.observed is None:
             return self.values.shape[1]
         return np.maximum(self.observed.sum(axis=1), 1)
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         """Each series' mean square."""
         return np.einsum("it,it->i", self.values, self.values) / self.counts
@@ -56,10 +57,16 @@ def less_terms(y: Array, z: Array, order: Array) -> Centred:
             continue
         mask = observed[start : start + _BATCH]
         part *= mask
-        gram = np.stack([mask @ (basis * column[:, None]) for column in basis.T], axis=1)
-        inverse = np.linalg.pinv(gram, 1e-13, hermitian=True)
-        part -= np.einsum("iab,ib->ia", inverse, part @ basis) @ basis.T * mask
+        part -= regress(part, mask, basis) @ basis.T * mask
     return series
+
+
+def regress(x: Array, observed: Array | None, regressors: Array) -> Array:
+    """Regress each row of `x`, which is zero where not `observed`, on its own dates."""
+    if observed is None:
+        return np.linalg.lstsq(regressors, x.T, rcond=None)[0].T
+    gram = np.stack([observed @ (regressors * column[:, None]) for column in regressors.T], axis=1)
+    return np.einsum("iab,ib->ia", np.linalg.pinv(gram, 1e-13, hermitian=True), x @ regressors)
 
 
 def with_variance(resid: Array, variance: Array, order: Array) -> Centred:

@@ -1,122 +1,65 @@
-"""Samples drawn from a fitted model, and statistics computed on each."""
+"""The statistics that are computed on each bootstrap sample, and bands from their draws."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.terms import mean_filled
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.estimators.ols import least_squares
-from bandvar._core.process.forecast import stand_ins
-from bandvar._core.process.impulses import generalized_impulses, responses, unit_impulses
-from bandvar._core.process.innovations import covariance_root, lower_factor, unit_rows
-from bandvar._core.types import Array, Mapper
+from bandvar._core.inference.impact import Cholesky
+from bandvar._core.process.impulses import generalized_impulses, responses
+from bandvar._core.process.innovations import covariance_root
+from bandvar._core.types import Array
 
-_DRAWS_A_TASK = 20
-_TASK_DOUBLES = 2**23
-
-
-@dataclass(frozen=True)
-class Resampler:
-    """
-    Draw samples like `y` from an estimate, with the same terms and the same gaps.
-
-    Shocks are normal with covariance ``root @ root.T``. If `resid` is given they are instead the
-    residuals with a random sign a date (a wild bootstrap), which keeps changing volatility.
-    Paths start from the first observations, `burn` dates before the sample.
-    """
-
-    estimate: Estimate
-    y: Array
-    z: Array
-    root: Array
-    resid: Array | None
-    burn: int
-
-    def map(
-        self, statistic: Callable[[Array], Array], repl: int, rng: np.random.Generator, run: Mapper
-    ) -> Array:
-        """Compute a statistic on `repl` samples. The draws do not depend on the workers."""
-        size = int(np.clip(_TASK_DOUBLES // self.y.size, 1, _DRAWS_A_TASK))
-        counts = [min(size, repl - a) for a in range(0, repl, size)]
-        seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(counts))
-        tasks = ((self, statistic, *task) for task in zip(counts, seeds, strict=True))
-        return np.concatenate(list(run(_task, tasks, len(counts))))
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw samples, indexed (date, series, draw)."""
-        process, d = self.estimate.process, self.estimate.pattern.lags
-        z = mean_filled(self.z)
-        drive = z @ self.estimate.term_coefs
-        start = np.where(np.isnan(self.y[:d]), stand_ins(self.y), self.y[:d])[:, :, None]
-        if self.burn:
-            shocks = self._normal(self.burn + d, count, rng)
-            start = process.run(start, drive[:d].mean(axis=0)[:, None] + shocks)[-d:]
-        if self.resid is None:
-            shocks = self._normal(len(z) - d, count, rng)
-        else:
-            size = np.sqrt(self.estimate.variance * (~np.isnan(self.resid)).sum(axis=0))
-            resid = unit_rows(np.nan_to_num(self.resid.T)).T * size
-            shocks = resid[:, :, None] * rng.choice([-1.0, 1.0], (len(resid), 1, count))
-        path = process.run(start, drive[d:, :, None] + shocks)
-        samples = np.concatenate([np.broadcast_to(start, (d, *path.shape[1:])), path])
-        samples[np.isnan(self.y)] = np.nan
-        return samples
-
-    def _normal(self, dates: int, count: int, rng: np.random.Generator) -> Array:
-        units = rng.standard_normal((self.root.shape[1], dates * count))
-        return (self.root @ units).reshape(-1, dates, count).transpose(1, 0, 2)
-
-
-def _task(
-    resampler: Resampler,
-    statistic: Callable[[Array], Array],
-    count: int,
-    seed: np.random.SeedSequence,
-) -> Array:
-    samples = resampler.draw(count, np.random.default_rng(seed))
-    return np.array([statistic(np.asfortranarray(samples[:, :, j])) for j in range(count)])
+#: ``impact(refit, y)`` gives the impact of the shocks, p x impulses, in the refitted sample `y`.
+Impact = Callable[[Estimate, Array], Array]
 
 
 def refit_responses(
-    y: Array,
-    *,
-    z: Array,
-    estimate: Estimate,
-    kind: str,
-    steps: int,
-    impulse: Array,
-    response: Array,
-    fixed: Array | None,
+    y: Array, *, z: Array, estimate: Estimate, impact: Impact, steps: int | None, response: Array
 ) -> Array:
-    """Refit with the same zeros and give the responses; `fixed` is an impact matrix to keep."""
-    refit = Estimate.by_least_squares(y, z, estimate.pattern, estimate.rows)
-    if kind == "plain":
-        impact = unit_impulses(y.shape[1], impulse)
-    elif kind == "orth" and fixed is not None:
-        impact = fixed[:, impulse]
-    else:
-        root = covariance_root(y[refit.pattern.lags :] - refit.fitted(y, z), refit.variance)
-        if kind == "generalized":
-            impact = generalized_impulses(root, impulse)
-        elif (lower := lower_factor(root)) is not None:
-            impact = lower[:, impulse]
-        else:
-            raise np.linalg.LinAlgError(
-                "A bootstrap sample has a singular residual covariance. Use generalized=True."
-            )
-    return responses(refit.process, impact, steps, response)
+    """Refit with the same zeros, and give the responses; with no `steps`, the long-run effects."""
+    refit = estimate.refit(y, z)
+    if steps is None:
+        return refit.long_run(impact(refit, y))[None, response]
+    return responses(refit.process, impact(refit, y), steps, response)
 
 
-def band_gain(y: Array, *, z: Array, narrow: Pattern, wide: Pattern, usable: Array) -> Array:
+def known_impact(refit: Estimate, y: Array, *, impact: Array) -> Array:
+    """Give the same impact in every sample."""
+    return impact
+
+
+def generalized_impact(
+    refit: Estimate, y: Array, *, z: Array, shocks: Array, shift: Array
+) -> Array:
+    """Give generalized shocks; `shift` is the estimate's impact less that of the shocks drawn."""
+    return generalized_impulses(_root(refit, y, z), shocks) + shift
+
+
+def orthogonal_impact(
+    refit: Estimate, y: Array, *, z: Array, shocks: Array, factor: Cholesky
+) -> Array:
+    """Give orthogonal shocks."""
+    return factor.redrawn(_root(refit, y, z), shocks)
+
+
+def _root(refit: Estimate, y: Array, z: Array) -> Array:
+    return covariance_root(y[refit.pattern.lags :] - refit.fitted(y, z), refit.variance)
+
+
+def band_gain(
+    y: Array, *, z: Array, estimate: Estimate, patterns: tuple[Pattern, Pattern], usable: Array
+) -> Array:
     """Sum the equations' likelihood ratios of a wide band to a narrow one, on the same dates."""
+    (narrow, wide), z = patterns, estimate.regression(y, z)[1][-len(y) :]
     wider = least_squares(y, z, wide).rss
     narrower = least_squares(y, z, narrow, usable=None if usable.all() else usable).rss
-    return np.sum(usable.sum(axis=1) * np.log(narrower / wider))
+    tested = (wide.counts > narrow.counts) & (wider > 0)
+    return np.sum(usable[tested].sum(axis=1) * np.log(narrower[tested] / wider[tested]))
 
 
 def principal_bands(

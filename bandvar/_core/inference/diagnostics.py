@@ -11,9 +11,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from bandvar._core.autocov.sample import Products
+from bandvar._core.autocov.series import Centred
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import Batch, equal_widths
+from bandvar._core.inference.sandwich import sum_by_equation
 from bandvar._core.process.innovations import unit_rows
+from bandvar._core.process.shocks import normal_shocks
 from bandvar._core.types import Array, Mapper
 
 #: Up to this many series the whiteness test looks at every pair; above it, at pairs inside
@@ -25,19 +29,16 @@ _MOST_COEFFICIENTS = 3000
 
 def centred(x: Array) -> Array:
     """Remove each column's mean, and put zeros in its gaps."""
-    out = x - np.nanmean(x, axis=0)
+    out = x - np.nansum(x, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
     out[np.isnan(out)] = 0.0
     return out
 
 
 def sample_autocovariances(x: Array, nlags: int) -> Array:
-    """Give cov(x_t, x_{t-h}) for h = 0, ..., `nlags`, with divisor n, scaled up for gaps."""
-    n, values, present = len(x), centred(x), (~np.isnan(x)).astype(float)
-    out = np.array([values[h:].T @ values[: n - h] / n for h in range(nlags + 1)])
-    if not present.all():
-        for h, matrix in enumerate(out):
-            matrix *= (n - h) / np.maximum(present[h:].T @ present[: n - h], 1)
-    return out
+    """Give cov(x_t, x_{t-h}) for h = 0, ..., `nlags`, as `Products` does."""
+    present, every = ~np.isnan(x.T), slice(0, x.shape[1])
+    series = Centred(centred(x).T, None if present.all() else present)
+    return np.array([Products(series, h).tile(every, every).T for h in range(nlags + 1)])
 
 
 def whitened(x: Array) -> Array:
@@ -54,7 +55,7 @@ def portmanteau(resid: Array, nlags: int, adjusted: bool) -> float:
     return float(np.sum(traces / (n - lags if adjusted else n)))
 
 
-def portmanteau_excess(y: Array, z: Array, pattern: Pattern, resid: Array) -> float:
+def portmanteau_excess(y: Array, z: Array, pattern: Pattern, resid: Array, terms: int) -> float:
     """
     Estimate by how much the portmanteau statistic's mean exceeds its degrees of freedom.
 
@@ -62,21 +63,23 @@ def portmanteau_excess(y: Array, z: Array, pattern: Pattern, resid: Array) -> fl
     are uncorrelated or all equations have the same regressors; its loss is the sum over pairs of
     ``S[i, j] inv(S)[i, j] trace(P_i P_j)``, less the number of coefficients, where S is the error
     covariance and P_i projects on the regressors of equation i. A second term, of order
-    lag coefficients times regressors over dates, is the effect of a short sample.
+    lag coefficients times regressors over dates, is the effect of a short sample; the first
+    `terms` columns of `z` are not lags.
     """
     (n, p), counts = resid.shape, pattern.counts
-    short = 1.5 * float(((counts - pattern.n_terms) * counts).sum()) / n
+    short = 1.5 * float((np.maximum(counts - terms, 0) * counts).sum()) / n
     if len(pattern.columns) == p * pattern.n_columns:
         return short
     if len(pattern.columns) > _MOST_COEFFICIENTS:
         return np.inf
     bases = np.empty((len(pattern.columns), n))
     for own, width in equal_widths(counts, n):
+        if not width:
+            continue
         at = pattern.indptr[own, None] + np.arange(width)
         batch = Batch.gather(y, z, pattern.lags, own, *pattern.decode(pattern.columns[at]))
         bases[at] = np.linalg.qr(batch.rows[:, :-1].transpose(0, 2, 1))[0].transpose(0, 2, 1)
-    starts = pattern.indptr[:-1]
-    traces = np.add.reduceat(np.add.reduceat((bases @ bases.T) ** 2, starts), starts, axis=1)
+    traces = sum_by_equation(pattern, (bases @ bases.T) ** 2)
     unit = unit_rows(resid.T.copy())
     correlation = unit @ unit.T
     weights = correlation * np.linalg.pinv(correlation, hermitian=True)
@@ -93,11 +96,13 @@ def jarque_bera(x: Array) -> Array:
     return n * (skew**2 / 6 + (kurtosis - 3) ** 2 / 24)
 
 
-def instantaneous_wald(first: Array, second: Array) -> float:
-    """Test that two sets of complete residuals are uncorrelated, by canonical correlations."""
-    bases = [linalg.orth(unit_rows(x.T.copy()).T) for x in (first, second)]
+def instantaneous_wald(first: Array, second: Array) -> tuple[float, int]:
+    """Test two sets of complete residuals by their canonical correlations: (statistic, df)."""
+    bases = [linalg.orth(unit_rows(x.T.copy()).T, 1e-10) for x in (first, second)]
     squares = linalg.svdvals(bases[0].T @ bases[1]) ** 2
-    return float(len(first) * np.sum(squares / (1 + squares)))
+    return float(len(first) * np.sum(squares / (1 + squares))), max(
+        bases[0].shape[1] * bases[1].shape[1], 1
+    )
 
 
 def largest_cross_correlation(
@@ -176,7 +181,7 @@ def _same_date_maximum(first: Array, second: Array, signs: Array) -> Array:
 def _normal_draws(root: Array, holes: Array, seeds: Array) -> Array:
     out = np.empty(len(seeds))
     for j, seed in enumerate(seeds):
-        x = np.random.default_rng(seed).standard_normal((len(holes), root.shape[1])) @ root.T
+        x = normal_shocks(root, (len(holes),), (), np.random.default_rng(seed))
         x[holes] = np.nan
         out[j] = jarque_bera(x).mean()
     return out

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import Batch, equal_widths
@@ -31,6 +33,9 @@ class Sandwich:
 
     Every linear function of one equation's coefficients has *scores*: one number a date, made by
     combining rows of `scores`. `cross` turns scores into covariances.
+
+    `y`, `z` and `pattern` are the regression that was solved. If it has common factors, which are
+    the series times `weights`, their lags are its last terms, and `local` lists the other entries.
     """
 
     y: Array
@@ -38,24 +43,52 @@ class Sandwich:
     pattern: Pattern
     resid: Array
     root: Array
+    weights: Array
     cov_type: str
     hac_lags: int = 0
     hac_correction: bool = False
+
+    @property
+    def robust(self) -> bool:
+        """Whether each date is weighted by its own residuals."""
+        return self.cov_type != "nonrobust"
+
+    @property
+    def own_terms(self) -> int:
+        """The number of terms that are not factors."""
+        return self.pattern.n_terms - self.pattern.lags * len(self.weights)
+
+    @cached_property
+    def local(self) -> Array:
+        """The entry here of each entry of the estimate."""
+        columns = self.pattern.columns
+        return np.flatnonzero((columns < self.own_terms) | (columns >= self.pattern.n_terms))
+
+    def sources(self, entries: Array) -> tuple[Array, Array]:
+        """Give the entries' lags and series; factor j is series p + j, and a term is series -1."""
+        lag, series = self.pattern.decode(self.pattern.columns[entries])
+        factor = (lag == 0) & (series >= self.own_terms)
+        delay, which = np.divmod(series[factor] - self.own_terms, max(len(self.weights), 1))
+        series[lag == 0] = -1
+        lag[factor], series[factor] = delay + 1, self.pattern.p + which
+        return lag, series
 
     def batches(self, equations: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Yield equations of equal width, their entries, and scores by (equation, entry, date)."""
         pattern = self.pattern
         for members, width in equal_widths(pattern.counts[equations], len(self.y)):
+            if not width:
+                continue
             own = equations[members]
             entries = pattern.indptr[own, None] + np.arange(width)
             lag, series = pattern.decode(pattern.columns[entries])
             batch = Batch.gather(self.y, self.z, pattern.lags, own, lag, series)
             scores, leverage = batch.influence()
-            if self.cov_type != "nonrobust":
+            if self.robust:
                 resid = np.nan_to_num(self.resid.T[own])
                 rows = batch.used.sum(axis=1, keepdims=True)
                 if self.cov_type == "HC1" or self.hac_correction:
-                    resid = resid * np.sqrt(rows / (rows - width))
+                    resid = resid * np.sqrt(rows / np.maximum(rows - width, 1))
                 elif self.cov_type in ("HC2", "HC3"):
                     # A date with its own dummy has leverage 1 and a residual of exactly zero.
                     room = np.where(leverage < 1 - 1e-10, 1 - leverage, np.inf)
@@ -86,7 +119,7 @@ class Sandwich:
     def cross(self, scores: Array, equations: Array) -> Array:
         """Give the covariance of functions with these scores, each within one equation."""
         out = scores @ self.smooth(scores).T
-        if self.cov_type == "nonrobust":
+        if not self.robust:
             distinct, at = np.unique(equations, return_inverse=True)
             out *= (self.root[distinct] @ self.root[distinct].T)[np.ix_(at, at)]
         return out
@@ -98,29 +131,46 @@ class Sandwich:
     def within(self, scores: Array, equations: Array) -> Array:
         """Give covariance blocks, from scores indexed (equation, ..., function, date)."""
         out = scores @ np.swapaxes(self.smooth(scores), -1, -2)
-        if self.cov_type == "nonrobust":
+        if not self.robust:
             out *= (self.root[equations] ** 2).sum(axis=1).reshape(-1, *[1] * (out.ndim - 1))
         return out
 
     def variances(self) -> Array:
-        """Give the variance of every entry."""
+        """Give the variance of every entry of the estimate."""
         out = np.empty(len(self.pattern.columns))
         for own, entries, scores in self.batches(np.arange(self.pattern.p)):
             out[entries] = self.within(scores[:, :, None], own)[:, :, 0, 0]
-        return out
+        return out[self.local]
+
+    def lag_covariance(self) -> Array:
+        """Give the covariance of vec(A_1, ..., A_d), with the factors' part of each matrix."""
+        pattern, p = self.pattern, self.pattern.p
+        entries = np.flatnonzero(pattern.columns >= self.own_terms)
+        lag, series = self.sources(entries)
+        spread = sparse.coo_array(np.vstack([np.eye(p), self.weights])[series])
+        rows = ((lag - 1)[spread.row] * p + spread.col) * p + pattern.equation[entries][spread.row]
+        total = sparse.csr_array((spread.data, (rows, spread.row)), (pattern.lags * p**2, len(lag)))
+        return total @ (total @ self.covariance(entries)).T
 
 
-def wald(values: Array, covariance: Array) -> Array:
-    """Compute ``b' inv(V) b`` on the last axes, after scaling V to a correlation matrix."""
+def wald(values: Array, covariance: Array) -> tuple[Array, Array]:
+    """
+    Compute ``b' inv(V) b`` on the last axes, and the rank of V.
+
+    V is singular if a series is the total of others, and then has a generalised inverse.
+    """
     size = np.sqrt(np.einsum("...ii->...i", covariance))
-    scaled = values / size
-    correlation = covariance / size[..., None] / size[..., None, :]
-    return (scaled * np.linalg.solve(correlation, scaled[..., None])[..., 0]).sum(axis=-1)
+    size = np.where(size > 0, size, np.inf)
+    variances, vectors = np.linalg.eigh(covariance / size[..., None] / size[..., None, :])
+    free = variances > 1e-14 * variances.shape[-1] * variances[..., -1:]
+    parts = np.einsum("...ij,...i->...j", vectors, values / size) ** 2
+    return (parts / np.where(free, variances, np.inf)).sum(axis=-1), np.maximum(free.sum(-1), 1)
 
 
 def pairwise_wald(sandwich: Sandwich, values: Array) -> tuple[Array, ...]:
     """Test all lags of each series in each other equation: (caused, causing, Wald, count)."""
-    pattern, parts = sandwich.pattern, []
+    pattern, parts, wide = sandwich.pattern, [], np.zeros(len(sandwich.pattern.columns))
+    wide[sandwich.local] = values
     for own, entries, scores in sandwich.batches(np.arange(pattern.p)):
         lag, series = pattern.decode(pattern.columns[entries])
         batch, slot = np.nonzero((lag > 0) & (series != own[:, None]))
@@ -130,15 +180,20 @@ def pairwise_wald(sandwich: Sandwich, values: Array) -> tuple[Array, ...]:
         for count in np.unique(counts):
             at = order[first[counts == count, None] + np.arange(count)]
             b, s = batch[at], slot[at]
-            statistic = wald(values[entries[b, s]], sandwich.within(scores[b, s], own[b[:, 0]]))
-            parts.append(
-                (own[b[:, 0]], series[b[:, 0], s[:, 0]], statistic, np.full(len(b), count))
-            )
+            test = wald(wide[entries[b, s]], sandwich.within(scores[b, s], own[b[:, 0]]))
+            parts.append((own[b[:, 0]], series[b[:, 0], s[:, 0]], *test))
     if not parts:
         return np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0, int)
     columns = [np.concatenate(part) for part in zip(*parts, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
     return tuple(column[order] for column in columns)
+
+
+def sum_by_equation(pattern: Pattern, matrix: Array) -> Array:
+    """Sum the blocks of a matrix with one row and one column an entry, to make it p x p."""
+    count = len(pattern.columns)
+    sums = sparse.csr_array((np.ones(count), np.arange(count), pattern.indptr), (pattern.p, count))
+    return sums @ (sums @ matrix.T).T
 
 
 def estimation_mse(sandwich: Sandwich, process_ma: Array, paths: Array) -> Array:
@@ -151,12 +206,15 @@ def estimation_mse(sandwich: Sandwich, process_ma: Array, paths: Array) -> Array
     """
     pattern, steps = sandwich.pattern, len(paths)
     covariance = sandwich.covariance(np.arange(len(pattern.columns)))
-    starts, where = pattern.indptr[:-1], np.ix_(pattern.columns, pattern.columns)
+    terms, lagged = np.split(paths, [sandwich.own_terms], axis=2)
+    factors = lagged.reshape(*paths.shape[:2], pattern.lags, pattern.p) @ sandwich.weights.T
+    paths = np.concatenate([terms, factors.reshape(*paths.shape[:2], -1), lagged], axis=2)
+    where = np.ix_(pattern.columns, pattern.columns)
     out = np.zeros((steps, pattern.p, pattern.p))
     for r in range(steps):
         for q in range(r + 1):
             product = covariance * (paths[r].T @ paths[q] / paths.shape[1])[where]
-            block = np.add.reduceat(np.add.reduceat(product, starts), starts, axis=1)
+            block = sum_by_equation(pattern, product)
             for h in range(r, steps):
                 part = process_ma[h - r] @ block @ process_ma[h - q].T
                 out[h] += part if q == r else part + part.T

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bandvar._core.linalg.triangular import upper_factor
+from bandvar._core.process.common_part import common_part
 from bandvar._core.types import Array
 
-_PAIRWISE_SERIES = 2000
 _FEWEST_SHARED = 10
 
 
@@ -16,30 +16,68 @@ def covariance_root(resid: Array, variance: Array) -> Array:
     Return a p x c matrix whose product with its transpose is the innovation covariance.
 
     The diagonal is `variance`, and the correlations are those of the residuals, taken about zero.
-    With gaps, each pair uses the dates that it shares. Such a matrix can be indefinite; its
-    eigenvalues are then raised to the smallest one of the matrix with zeros in the gaps. Above
-    2,000 series that second matrix is used itself, which pulls a correlation towards zero by the
-    share of dates that the pair does not have in common. So it is for a pair that shares under
-    10 dates and under half of either's, whose wild correlation would distort all the others.
+    With gaps, each pair uses the dates that it shares, if that gives a positive definite matrix.
+    If it does not, as always with more series than dates, the gaps are filled from the residuals'
+    common factors. Either way two complete series keep their sample correlation. A series with
+    no residuals is uncorrelated with the others.
     """
     present = ~np.isnan(resid.T)
     root = unit_rows(np.where(present, resid.T, 0.0))
-    p, n = root.shape
-    if p <= _PAIRWISE_SERIES and not (present == present[0]).all():
-        marks = present.T.astype(float)
-        shared, counts = (root**2) @ marks, marks.T @ marks
-        own = np.diag(counts)
-        shared[counts < np.minimum(np.minimum.outer(own, own) / 2, _FEWEST_SHARED)] = 1.0
-        zero_filled = root @ root.T
-        sizes = np.sqrt(shared * shared.T)
-        values, vectors = np.linalg.eigh(zero_filled / np.where(sizes > 0, sizes, 1.0))
-        if values[0] <= 0:
-            floor = max(np.linalg.eigvalsh(zero_filled)[0], 0.0) if p < n else 0.0
-            values = np.maximum(values, floor)
-        root = unit_rows((vectors * np.sqrt(values))[:, values > 0])
-    elif n > p:
+    live = np.asarray(root.any(axis=1))
+    if not live.all():
+        known = covariance_root(resid[:, live], variance[live]) if live.any() else root[:0, :0]
+        return _with_independent(known, live, variance, len(resid))
+    if not (present == present[0]).all():
+        dates = present.any(axis=0)
+        root, present = root[:, dates], present[:, dates]
+        pairwise = _pairwise_factor(root, present) if len(root) < dates.sum() else None
+        root = _completed(root, present) if pairwise is None else pairwise
+    if root.shape[1] > len(root):
         root = upper_factor(root.T).T
     root *= np.sqrt(variance)[:, None]
+    return root
+
+
+def too_few_shared(shared: Array, first: Array, second: Array) -> Array:
+    """Mark the pairs that share under 10 dates, and under half of either series' own count."""
+    return shared < np.minimum(np.minimum.outer(first, second) / 2, _FEWEST_SHARED)
+
+
+def _pairwise_factor(unit: Array, present: Array) -> Array | None:
+    """Factor the correlations of each pair on its own dates; None unless positive definite."""
+    marks = present.T.astype(float)
+    shares, counts = (unit**2) @ marks, marks.T @ marks
+    # A wild correlation from a few dates would distort the others, so it counts its gaps as zeros.
+    shares[too_few_shared(counts, np.diag(counts), np.diag(counts))] = 1.0
+    sizes = np.sqrt(shares * shares.T)
+    try:
+        lower = np.linalg.cholesky(unit @ unit.T / np.where(sizes > 0, sizes, 1.0))
+    except np.linalg.LinAlgError:
+        return None
+    return lower if np.diag(lower).min() > 1e-6 else None
+
+
+def _completed(unit: Array, present: Array) -> Array:
+    """Put the common part in the gaps, and scale up the rest to make good the variance."""
+    counts = present.sum(axis=1, keepdims=True)
+    x = unit * np.sqrt(counts)
+    common = common_part(x, present)
+    x -= common
+    x *= present
+    x *= np.sqrt(x.shape[1] / counts)
+    x += common
+    return unit_rows(x)
+
+
+def _with_independent(known: Array, live: Array, variance: Array, dates: int) -> Array:
+    """Add a shock of its own for each series that is not `live`, in at most `dates` columns."""
+    count, most = int((~live).sum()), max(dates, 100)
+    own = np.eye(min(count, most))
+    if count > most:  # Random directions are as nearly uncorrelated as real residuals would be.
+        own = unit_rows(np.random.default_rng(0).standard_normal((count, most)))
+    root = np.zeros((len(live), known.shape[1] + own.shape[1]))
+    root[live, : known.shape[1]] = known
+    root[~live, known.shape[1] :] = own * np.sqrt(variance[~live, None])
     return root
 
 

@@ -49,7 +49,7 @@ def read_lags(lag: Any, n: int) -> tuple[list[int], bool]:
 
 
 def read_request(
-    p: int,
+    widest: int,
     lags: list[int],
     *,
     method: Any,
@@ -85,8 +85,8 @@ def read_request(
     return Request(
         method,
         selector,
-        None if bandwidth is None else min(whole(bandwidth, "bandwidth"), p - 1),
-        min(limit, p - 1),
+        None if bandwidth is None else min(whole(bandwidth, "bandwidth"), widest),
+        min(limit, widest),
         None if threshold is None else _size(threshold),
         None if rate_constant is None else positive(rate_constant, "rate_constant"),
         whole(draws, "draws", 1),

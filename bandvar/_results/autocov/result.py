@@ -11,11 +11,14 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from bandvar._base.settings import check_dense
+from bandvar._core.autocov.sample import Matrix, symmetric
 from bandvar._core.types import Array
 from bandvar._report.autocov_plot import autocovariance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LOW_RANK_SHOWN = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,8 +33,8 @@ class Autocovariance:
     method : str
         "banded", "threshold", "sample" or "model".
     bandwidth : int or None
-        The number of diagonals kept on each side of the main one. For "model" it is that of
-        `sigma_u`. None for "threshold" and "sample".
+        The number of diagonals kept on each side of the main one, or of rings on a map. For
+        "model" it is that of `sigma_u`. None for "threshold" and "sample".
     threshold : float or None
         For "threshold", the size below which entries are zero.
     selector : str or None
@@ -42,10 +45,30 @@ class Autocovariance:
     terms : int or None
         For "model", the r of Theorem 3's approximation; None for the exact solution.
     sigma_u : scipy.sparse.csr_array or None
-        For "model", the banded, positive semi-definite innovation covariance that was used.
+        For "model", the banded, positive semi-definite innovation covariance that was used,
+        less the part of any common factors.
     shrinkage : float
         How far the correlations off the diagonal were moved, as a share of their Frobenius norm,
         to make the estimate positive semi-definite; for "model", those of `sigma_u`.
+    low_rank : tuple of ndarray or None
+        After ``fit(factors=)``, the pair (left, right) with ``matrix = sparse + left @ right``.
+
+    See Also
+    --------
+    bandvar.BandedVARResults.acf : The autocovariances that the model implies, with no band.
+
+    References
+    ----------
+    Guo, S., Wang, Y. and Yao, Q. (2016). High-dimensional and banded vector autoregressions.
+    Biometrika 103, 889-903, section 4.
+
+    Examples
+    --------
+    >>> from bandvar import BandedVAR
+    >>> from bandvar.datasets import load_mortality
+    >>> res = BandedVAR(load_mortality().growth).fit(lags=1, bandwidth=1)
+    >>> res.autocov(0, bandwidth=3).correlation.shape
+    (100, 100)
     """
 
     lag: int
@@ -57,31 +80,32 @@ class Autocovariance:
     terms: int | None = None
     sigma_u: csr_array | None = None
     shrinkage: float = 0.0
-    _values: Any
+    low_rank: tuple[Array, Array] | None = None
+    _values: Matrix
     _variance: Array
     _names: pd.Index
     _place: Array
     _labelled: bool
 
     @cached_property
-    def matrix(self) -> Any:
+    def matrix(self) -> pd.DataFrame | Array:
         """The estimate as a dense p x p frame, or an array if the model was given one."""
-        return self._dense(self._values.copy(), "matrix", "sparse")
+        return self._label(self._dense("matrix", "sparse"))
 
     @cached_property
     def sparse(self) -> csr_array:
-        """The estimate as a sparse array, with the series in the order of `matrix`."""
+        """The estimate less `low_rank`, as a sparse array in the order of `matrix`."""
         return csr_array(self._values, copy=True)
 
     @cached_property
-    def correlation(self) -> Any:
+    def correlation(self) -> pd.DataFrame | Array:
         """`matrix` over the two series' standard deviations, as the same method estimates them."""
-        return self._dense(self._correlations(), "correlation", "sparse_correlation")
+        return self._label(self._scaled(self._dense("correlation", "sparse_correlation")))
 
     @cached_property
     def sparse_correlation(self) -> csr_array:
-        """`correlation` as a sparse array."""
-        return csr_array(self._correlations())
+        """`sparse` over the two series' standard deviations."""
+        return csr_array(self._scaled(self._values))
 
     def plot(self, *, correlation: bool = False) -> Figure:
         """
@@ -91,9 +115,21 @@ class Autocovariance:
         ----------
         correlation : bool
             Whether to draw the correlations, which is clearer if the series' variances differ.
+
+        Returns
+        -------
+        Figure
+            One or two panels. Above 1,000 series, the heat map leaves out `low_rank`.
         """
-        values = self._correlations() if correlation else self._values
-        title = self._title("Autocorrelation" if correlation else "Autocovariance")
+        values, title = (
+            self._values,
+            self._title("Autocorrelation" if correlation else "Autocovariance"),
+        )
+        if self.low_rank is not None and len(self._names) <= _LOW_RANK_SHOWN:
+            values = self._dense("plot()", "sparse")
+        elif self.low_rank is not None:
+            title += "; the factors are not drawn"
+        values = self._scaled(values) if correlation else values
         limit = 1.0 if correlation and self.lag == 0 else None
         return autocovariance(values, self._names, self._place, self.lag, self.risk, title, limit)
 
@@ -106,7 +142,8 @@ class Autocovariance:
         kept = np.count_nonzero(values)
         lines = [
             self._title("Autocovariance"),
-            f"{p:,} series, {kept:,} nonzero entries ({100 * kept / p**2:.3g}%); "
+            f"{p:,} series, {kept:,} nonzero entries ({100 * kept / p**2:.3g}%)"
+            f"{'' if self.low_rank is None else ' beside .low_rank'}; "
             "see .matrix, .sparse, .correlation, .plot()",
         ]
         if self.shrinkage:
@@ -124,20 +161,27 @@ class Autocovariance:
         if self.threshold is not None:
             parts[0] = f"threshold {self.threshold:.4g}"
         rule = f" ({self.selector} selector)" if self.selector else ""
-        return f"{kind} at lag {self.lag}: {', '.join(parts)}{rule}"
+        common = "" if self.low_rank is None else ", plus common factors"
+        return f"{kind} at lag {self.lag}: {', '.join(parts)}{rule}{common}"
 
-    def _correlations(self) -> Any:
+    def _scaled(self, values: Matrix) -> Matrix:
         inverse = 1 / np.sqrt(np.where(self._variance > 0, self._variance, np.inf))
-        if not issparse(self._values):
-            return self._values * inverse[:, None] * inverse
-        out = csr_array(self._values, copy=True)
+        if not issparse(values):
+            return values * inverse[:, None] * inverse
+        out = csr_array(values, copy=True)
         out.data *= np.repeat(inverse, np.diff(out.indptr)) * inverse[out.indices]
         return out
 
-    def _dense(self, values: Any, what: str, instead: str) -> Any:
-        if issparse(values):
-            check_dense(what, values.shape, instead)
-            values = values.toarray()
+    def _dense(self, what: str, instead: str) -> Array:
+        if isinstance(self._values, np.ndarray):
+            return self._values.copy()
+        check_dense(what, self._values.shape, instead)
+        if self.low_rank is None:
+            return self._values.toarray()
+        out = self._values.toarray() + np.dot(*self.low_rank)
+        return symmetric(out) if self.lag == 0 else out
+
+    def _label(self, values: Array) -> pd.DataFrame | Array:
         if not self._labelled:
             return values
         return pd.DataFrame(values, self._names, self._names, copy=False)

@@ -31,6 +31,23 @@ class Connectedness:
         The mean of `from_others`.
     periods : int
         The forecast horizon.
+
+    See Also
+    --------
+    bandvar.ordering.plot_map : Draw `net` on the series' coordinates.
+
+    References
+    ----------
+    Diebold, F. X. and Yilmaz, K. (2014). On the network topology of variance decompositions.
+    Journal of Econometrics 182, 119-134.
+
+    Examples
+    --------
+    >>> from bandvar import BandedVAR
+    >>> from bandvar.datasets import load_income
+    >>> res = BandedVAR(load_income().growth).fit(1, bandwidth=1)
+    >>> list(res.connectedness(5).to_frame())
+    ['to', 'from', 'net']
     """
 
     def __init__(self, shares: Array, names: pd.Index, periods: int) -> None:
@@ -43,22 +60,45 @@ class Connectedness:
         self.total = float(self.from_others.mean())
 
     def to_frame(self) -> pd.DataFrame:
-        """Give the columns ``to``, ``from`` and ``net``, one row a series."""
+        """
+        Gather the directional measures.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``to``, ``from`` and ``net``, with one row a series.
+        """
         return pd.concat([self.to_others, self.from_others, self.net], axis=1)
 
     def summary(self) -> Report:
-        """Tabulate to, from and net; above 20 series, the ten at each end of the net ranking."""
+        """
+        Tabulate to, from and net; above 20 series, the ten at each end of the net ranking.
+
+        Returns
+        -------
+        Summary
+            The table, with text, HTML and LaTeX forms.
+        """
         frame = self.to_frame().sort_values("net", ascending=False)
-        notes = [f"Total connectedness: {self.total:.1f}%."]
+        notes, hints = [f"Total connectedness: {self.total:.1f}%."], []
         if len(frame) > 20:
-            notes.append(f"The 20 series at the ends of {len(frame):,}; to_frame() has them all.")
+            notes.append(f"These are the 20 series at the ends of {len(frame):,}.")
+            hints.append("to_frame() has them all.")
             frame = frame.iloc[np.r_[:10, -10:0]]
         rows = [[label_text(name), *(f"{x:.1f}" for x in row)] for name, *row in frame.itertuples()]
         title = f"Connectedness, {self.periods} steps ahead (%)"
-        return Report([Table(rows, ["Series", "To others", "From others", "Net"], title)], notes)
+        table = Table(rows, ["Series", "To others", "From others", "Net"], title)
+        return Report([table], notes, hints=hints)
 
     def plot(self) -> Figure:
-        """Plot the table, less its diagonal, beside each series' net connectedness."""
+        """
+        Plot the table, less its diagonal, beside each series' net connectedness.
+
+        Returns
+        -------
+        Figure
+            A heat map and a bar chart.
+        """
         return dynamics_plots.connectedness(self.table, self.net, self.total)
 
     def __repr__(self) -> str:

@@ -1,27 +1,23 @@
-"""Tests of Granger causality, of instantaneous causality, and of the bandwidth."""
+"""Tests of Granger causality and of instantaneous causality."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bandvar._base.checks import generator, listing, one_of, probability, whole
+from bandvar._base.checks import generator, listing, one_of, probability
 from bandvar._base.parallel import mapper
 from bandvar._base.settings import check_dense
 from bandvar._base.warn import warn
-from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.regressors import identified_entries, usable_dates
 from bandvar._core.inference import diagnostics
-from bandvar._core.inference.bootstrap import Resampler, band_gain
 from bandvar._core.inference.sandwich import pairwise_wald, wald
 from bandvar._core.types import Array
-from bandvar._estimators.least_squares.estimator import LeastSquares
 from bandvar._results.inference.coefficients import InferenceMixin
-from bandvar._results.inference.result import CausalityResults, TestResults, group_text, tabled
+from bandvar._results.inference.result import CausalityResults, group_text, tabled
+from bandvar._results.inference.simulated import read_repl
 
 _CORRECTIONS = ("holm", "bonferroni", "sidak", "holm-sidak", "fdr_bh", "fdr_by")
 
@@ -34,6 +30,8 @@ class CausalityMixin(InferenceMixin):
     ) -> CausalityResults:
         """
         Test Granger causality on the free coefficients, with the fit's `cov_type`.
+
+        After ``fit(factors=)`` the test concerns the local coefficients, given the factors.
 
         Parameters
         ----------
@@ -62,14 +60,13 @@ class CausalityMixin(InferenceMixin):
         lag, series = pattern.decode(pattern.columns[entries])
         entries = entries[(lag > 0) & np.isin(series, causes)]
         count, outcome = len(entries), (np.nan, np.nan, np.nan)
-        df: Any = 0
+        df: int | tuple[int, int] = 0
         if count:
             equations = np.unique(pattern.equation[entries])
             degrees = int(self._df_resid[equations].min())
             self._check_restrictions(count, len(equations), degrees)
-            statistic = float(
-                wald(self._estimate.values[entries], self._sandwich.covariance(entries))
-            )
+            value, rank = wald(self._estimate.values[entries], self._coef_covariance(entries))
+            statistic, count = float(value), int(rank)
             if kind == "wald":
                 df, outcome = count, tabled(statistic, stats.chi2(count), signif)
             else:
@@ -77,6 +74,8 @@ class CausalityMixin(InferenceMixin):
                 outcome = tabled(statistic / count, stats.f(*df), signif)
         method = kind.capitalize()
         title = f"Granger causality {method}-test"
+        if len(self._estimate.right):
+            title += ", given the common factors"
         return self._verdict(outcome, df, signif, method, title, "granger", causes, effects)
 
     def causality_table(self, correction: str = "holm", signif: float = 0.05) -> pd.DataFrame:
@@ -150,6 +149,11 @@ class CausalityMixin(InferenceMixin):
             The number of random draws, where they are used.
         rng : int or Generator
             Their seed. It is fixed by default, so that a p-value repeats.
+
+        Returns
+        -------
+        CausalityResults
+            The statistic, its p-value and the method that was used.
         """
         signif = probability(signif, "signif")
         causes = self._locate(causing, "causing")
@@ -163,8 +167,8 @@ class CausalityMixin(InferenceMixin):
         small = np.sqrt(a * b) * (a + b) <= (0.5 if self._unrestricted else 0.15) * complete.sum()
         df: int | None = None
         if small and self._estimator.classical and self.cov_type == "nonrobust":
-            statistic = diagnostics.instantaneous_wald(first[complete], second[complete])
-            df, method = a * b, "Wald"
+            statistic, df = diagnostics.instantaneous_wald(first[complete], second[complete])
+            method = "Wald"
             outcome = tabled(statistic, stats.chi2(df), signif)
         else:
             if not (~np.isnan(first).all(axis=1) & ~np.isnan(second).all(axis=1)).any():
@@ -173,7 +177,7 @@ class CausalityMixin(InferenceMixin):
             draws = diagnostics.largest_correlation(
                 first,
                 second,
-                whole(repl, "repl", 19),
+                read_repl(repl, (len(first), a + b)),
                 generator(rng),
                 mapper(1, "Drawing signs", large=True),
             )
@@ -185,74 +189,11 @@ class CausalityMixin(InferenceMixin):
         )
         return self._verdict(outcome, df, signif, method, title, "inst", causes, effects)
 
-    def test_bandwidth(
-        self,
-        wider: int | None = None,
-        signif: float = 0.05,
-        *,
-        repl: int = 199,
-        rng: Any = 0,
-        n_jobs: int | None = None,
-    ) -> TestResults:
-        """
-        Test the fitted band against a wider one with the same lags.
-
-        The statistic sums the equations' likelihood ratios. They are correlated, so its null
-        distribution is simulated from the fitted model: with normal shocks, or by a wild
-        bootstrap if `cov_type` is robust.
-
-        Parameters
-        ----------
-        wider : int, optional
-            The wider bandwidth. The default is one more than the fitted one.
-        signif : float
-            The level.
-        repl : int
-            The number of simulated samples.
-        rng : int or Generator
-            Their seed. It is fixed by default, so that a p-value repeats.
-        n_jobs : int, optional
-            The number of workers.
-        """
-        self._need_least_squares("test_bandwidth()")
-        signif, k = probability(signif, "signif"), self.bandwidth or 0
-        band = cast(LeastSquares, self._estimator)
-        wider = k + 1 if wider is None else whole(wider, "wider", k + 1)
-        if k >= self.neqs - 1:
-            raise ValueError(f"Bandwidth {k} already holds all {self.neqs} series; none is wider.")
-        y, z = self._trained.y, self._trained.terms(self.trend)
-        wide = Pattern.banded(self.neqs, wider, band.lags, self.k_exog)
-        narrow = Pattern.banded(self.neqs, band.bandwidths, band.lags, self.k_exog)
-        wide, narrow = (pattern.permute(self._spec.place)[0] for pattern in (wide, narrow))
-        usable = usable_dates(y, z, wide)
-        i = int(np.argmin(usable.sum(axis=1) - wide.counts))
-        if usable[i].sum() <= wide.counts[i]:
-            raise ValueError(
-                f"At bandwidth {wider}, the equation of {self._trained.name(i)!r} has "
-                f"{wide.counts[i]} regressors and {usable[i].sum()} usable rows. Lower `wider`."
-            )
-        wide, narrow = (x.keep(identified_entries(z, x, usable)) for x in (wide, narrow))
-        gain = partial(band_gain, z=z, narrow=narrow, wide=wide, usable=usable)
-        run = mapper(n_jobs, "Bootstrap", "processes")
-        draws = self._resampler(0).map(gain, whole(repl, "repl", 19), generator(rng), run)
-        return TestResults(
-            diagnostics.monte_carlo(float(gain(y)), draws, signif),
-            None,
-            signif,
-            "Bootstrap likelihood ratio",
-            f"Bootstrap likelihood ratio test of bandwidth {k} against {wider}",
-            f"the coefficients outside bandwidth {k} are zero",
-        )
-
     @property
     def _unrestricted(self) -> bool:
         pattern = self._estimate.pattern
-        return self._estimator.classical and len(pattern.columns) == pattern.n_columns * pattern.p
-
-    def _resampler(self, burn: int) -> Resampler:
-        resid = None if self.cov_type == "nonrobust" else self._trained_resid
-        terms = self._trained.terms(self.trend)
-        return Resampler(self._estimate, self._trained.y, terms, self._root, resid, burn)
+        whole = len(pattern.columns) == pattern.n_columns * pattern.p
+        return self._estimator.classical and whole and not len(self._estimate.right)
 
     def _others(self, series: Array) -> Array:
         if len(series) == self.neqs:
@@ -260,7 +201,7 @@ class CausalityMixin(InferenceMixin):
         return np.setdiff1d(np.arange(self.neqs), series)
 
     def _check_restrictions(self, count: int, equations: int, degrees: int) -> None:
-        """Guard against a Wald test that inverts more than the dates can estimate."""
+        """Guard against a Wald test that inverts more than the sample can estimate."""
         estimated = equations if self.cov_type == "nonrobust" else count
         advice = "Test smaller groups, or use causality_table()."
         if estimated >= degrees:
@@ -278,7 +219,7 @@ class CausalityMixin(InferenceMixin):
     def _verdict(
         self,
         outcome: tuple,
-        df: Any,
+        df: int | tuple[int, int] | None,
         signif: float,
         method: str,
         title: str,

@@ -16,7 +16,7 @@ from bandvar._core.types import Array
 from bandvar._results.base import Bounds, ResultsBase
 
 
-def _rows(name: str, lagged: bool) -> Any:
+def _rows(name: str, lagged: bool) -> property:
     """Make a property for the lag rows, or the term rows, of the attribute `name`."""
 
     def rows(self: InferenceMixin) -> Array:
@@ -28,7 +28,11 @@ def _rows(name: str, lagged: bool) -> Any:
 
 
 class InferenceMixin(ResultsBase):
-    """Inference on least squares coefficients, conditional on the bandwidth and the lags."""
+    """
+    Inference on least squares coefficients, conditional on the bandwidth and the lags.
+
+    With common factors it concerns the local coefficients, those of `sparse_coefs`.
+    """
 
     @property
     def cov_type(self) -> str:
@@ -36,22 +40,22 @@ class InferenceMixin(ResultsBase):
         return self._estimator.covariance.kind
 
     @cached_property
-    def stderr(self) -> Any:
+    def stderr(self) -> pd.DataFrame | Array:
         """Standard errors, in the layout of `params`, with NaN outside the band."""
         return self._layout("stderr", self._stderr)
 
     @property
-    def bse(self) -> Any:
+    def bse(self) -> pd.DataFrame | Array:
         """Another name for `stderr`."""
         return self.stderr
 
     @cached_property
-    def tvalues(self) -> Any:
+    def tvalues(self) -> pd.DataFrame | Array:
         """The coefficients over their standard errors, with NaN outside the band."""
         return self._layout("tvalues", self._tests(slice(None))[0])
 
     @cached_property
-    def pvalues(self) -> Any:
+    def pvalues(self) -> pd.DataFrame | Array:
         """Two-sided p-values from Student's t with each equation's degrees of freedom."""
         return self._layout("pvalues", self._tests(slice(None))[1])
 
@@ -70,8 +74,8 @@ class InferenceMixin(ResultsBase):
 
         Returns
         -------
-        lower, upper
-            Each in the layout of `params`, with NaN outside the band.
+        Bounds
+            The two ends, each in the layout of `params`, with NaN outside the band.
         """
         half, values = self._half_width(slice(None), alpha), self._estimate.values
         return Bounds(
@@ -95,11 +99,12 @@ class InferenceMixin(ResultsBase):
             The columns are ``equation``, ``regressor``, ``lag`` (0 for deterministic and exogenous
             terms) and ``coef``, and for least squares ``stderr``, ``tvalue``, ``pvalue``,
             ``lower`` and ``upper``. The taper lists its own lags and neighbours, with the low-rank
-            term's share of each added in, so every number is an entry of `params`.
+            term's share of each added in, so every number is an entry of `params`. After
+            ``fit(factors=)`` the numbers are the local coefficients, without the factors' share.
         """
         return self._coef_frame(self._estimate.pattern.entries(self._locate(series)), alpha)
 
-    def cov_params(self, *, series: Any = None) -> Any:
+    def cov_params(self, *, series: Any = None) -> pd.DataFrame | Array:
         """
         Give the covariance of the coefficients, with the blocks between equations.
 
@@ -124,11 +129,11 @@ class InferenceMixin(ResultsBase):
             size = pattern.n_columns * self.neqs
             check_dense("cov_params()", (size, size), instead)
             out = np.zeros((size, size))
-            out[np.ix_(flat, flat)] = self._sandwich.covariance(entries)
+            out[np.ix_(flat, flat)] = self._coef_covariance(entries)
             flat = np.arange(size)
         else:
             check_dense("cov_params()", (len(flat), len(flat)), instead)
-            out, flat = self._sandwich.covariance(entries[np.argsort(flat)]), np.sort(flat)
+            out, flat = self._coef_covariance(entries[np.argsort(flat)]), np.sort(flat)
         if not self._trained.labelled:
             return out
         rows, equations = np.divmod(flat, self.neqs)
@@ -139,17 +144,19 @@ class InferenceMixin(ResultsBase):
     @cached_property
     def _sandwich(self) -> Sandwich:
         self._need_least_squares("The covariance of the coefficients")
-        options, (y, z, resid) = self._estimator.covariance, self._fitting_dates
+        options, estimate, sample = self._estimator.covariance, self._estimate, self._trained
         return Sandwich(
-            y,
-            z,
-            self._estimate.pattern,
-            resid,
+            *estimate.regression(sample.y, sample.terms(self.trend)),
+            self._fitting_dates[2],
             self._root,
+            estimate.right,
             self.cov_type,
             options.maxlags or 0,
             options.use_correction,
         )
+
+    def _coef_covariance(self, entries: Array) -> Array:
+        return self._sandwich.covariance(self._sandwich.local[entries])
 
     @cached_property
     def _stderr(self) -> Array:
@@ -157,7 +164,9 @@ class InferenceMixin(ResultsBase):
         estimate = self._estimate
         if self.cov_type == "nonrobust":
             return np.sqrt(estimate.unit_variance * estimate.variance[estimate.pattern.equation])
-        return np.sqrt(self._sandwich.variances())
+        # With no degrees of freedom the residuals are zero, which is no sign of precision.
+        known = self._df_resid[estimate.pattern.equation] > 0
+        return np.where(known, np.sqrt(self._sandwich.variances()), np.nan)
 
     def _tests(self, entries: Any) -> tuple[Array, Array]:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -171,7 +180,7 @@ class InferenceMixin(ResultsBase):
         critical = special.stdtrit(degrees, 1 - probability(alpha, "alpha") / 2)[at]
         return critical[self._estimate.pattern.equation[entries]] * stderr
 
-    def _layout(self, what: str, values: Array) -> Any:
+    def _layout(self, what: str, values: Array) -> pd.DataFrame | Array:
         self._check_layout(what)
         pattern = self._estimate.pattern
         out = np.full((pattern.n_columns, self.neqs), np.nan)
@@ -181,7 +190,7 @@ class InferenceMixin(ResultsBase):
     def _coef_frame(self, entries: Array, alpha: float) -> pd.DataFrame:
         estimate, pattern = self._estimate, self._estimate.pattern
         lag, series = pattern.decode(pattern.columns[entries])
-        names = self._names.to_flat_index()
+        names, classical = self._names.to_flat_index(), self._estimator.classical
         regressors = np.concatenate(
             [np.array(self._term_names, dtype=object), names.astype(object)]
         )
@@ -189,9 +198,9 @@ class InferenceMixin(ResultsBase):
             "equation": names[pattern.equation[entries]],
             "regressor": regressors[series + self.k_exog * (lag > 0)],
             "lag": lag,
-            "coef": estimate.total_values(entries),
+            "coef": estimate.values[entries] if classical else estimate.total_values(entries),
         }
-        if self._estimator.classical:
+        if classical:
             half, coef = self._half_width(entries, alpha), columns["coef"]
             t, pvalue = self._tests(entries)
             columns.update(

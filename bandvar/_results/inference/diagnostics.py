@@ -9,44 +9,95 @@ from scipy import stats
 
 from bandvar._base.checks import generator, one_of, probability, whole
 from bandvar._base.parallel import mapper
-from bandvar._base.settings import check_dense
+from bandvar._base.settings import check_dense, check_work
 from bandvar._base.warn import warn
 from bandvar._core.inference import diagnostics
+from bandvar._core.process.innovations import lower_factor
 from bandvar._core.types import Array
-from bandvar._results.inference.causality import CausalityMixin
+from bandvar._results.inference.bandwidth import BandwidthMixin
 from bandvar._results.inference.result import NormalityResults, WhitenessResults, tabled
+from bandvar._results.inference.simulated import read_repl
 
 
 def correlations(autocovariances: Array) -> Array:
-    """Scale autocovariances, lag 0 first, to correlations."""
-    size = np.sqrt(np.diag(autocovariances[0]))
+    """Scale autocovariances, lag 0 first, to correlations; NaN for a series with no variance."""
+    variance = np.diag(autocovariances[0])
+    size = np.sqrt(np.where(variance > 0, variance, np.nan))
     return autocovariances / np.outer(size, size)
 
 
 def lags_within(nlags: Any, dates: int, minimum: int = 1) -> int:
     """Return `nlags` as a whole number that is below the number of dates."""
     if (lags := whole(nlags, "nlags", minimum)) >= dates:
-        raise ValueError(f"nlags must be below the {dates} dates; got {lags}.")
+        raise ValueError(f"nlags must be below the {dates} observations; got {lags}.")
     return lags
 
 
-class DiagnosticsMixin(CausalityMixin):
+class DiagnosticsMixin(BandwidthMixin):
     """Checks of the residuals that hold at any number of series."""
 
     def sample_acov(self, nlags: int = 1) -> Array:
-        """Give statsmodels' sample cov(y_t, y_{t-h}) for h = 0 to `nlags`; see also `autocov`."""
-        return self._autocovariances(self.endog[self.k_ar :], nlags, "sample_acov()")
+        """
+        Give statsmodels' sample cov(y_t, y_{t-h}); see also `autocov`.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+            One p x p matrix a lag, from lag 0.
+        """
+        return self._autocovariances(self._sample.y[self.k_ar :], nlags, "sample_acov()")
 
     def sample_acorr(self, nlags: int = 1) -> Array:
-        """Give `sample_acov` as correlations."""
+        """
+        Give `sample_acov` as correlations.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+            One p x p matrix a lag, from lag 0.
+        """
         return correlations(self.sample_acov(nlags))
 
     def resid_acov(self, nlags: int = 1) -> Array:
-        """Give the residuals' sample cov(u_t, u_{t-h}) for h = 0 to `nlags`."""
+        """
+        Give the residuals' sample cov(u_t, u_{t-h}).
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+            One p x p matrix a lag, from lag 0.
+        """
         return self._autocovariances(self._resid, nlags, "resid_acov()")
 
     def resid_acorr(self, nlags: int = 1) -> Array:
-        """Give `resid_acov` as correlations."""
+        """
+        Give `resid_acov` as correlations.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray
+            One p x p matrix a lag, from lag 0.
+        """
         return correlations(self.resid_acov(nlags))
 
     @property
@@ -72,7 +123,7 @@ class DiagnosticsMixin(CausalityMixin):
         ----------
         nlags : int, optional
             The largest lag tested. The default is 10, or d + 5 from 10 lags up, and at most half
-            the dates.
+            the sample.
         signif : float
             The level.
         adjusted : bool, optional
@@ -83,7 +134,7 @@ class DiagnosticsMixin(CausalityMixin):
             "max" is the largest cross-correlation of Chang, Yao and Zhou (2017), with critical
             values from random signs on the dates; above 1,000 series it looks at pairs inside
             groups of 32 neighbours. "auto" takes the portmanteau test for a classical least
-            squares fit with no gaps and at least 15 dates a series, unless the band and the
+            squares fit with no gaps and at least 15 observations a series, unless the band and the
             errors' correlation together would make it reject too often.
         repl : int
             The number of random draws for "max".
@@ -91,11 +142,16 @@ class DiagnosticsMixin(CausalityMixin):
             Their seed. It is fixed by default, so that a p-value repeats.
         n_jobs : int, optional
             The number of workers.
+
+        Returns
+        -------
+        WhitenessResults
+            The statistic, its p-value and the method that was used.
         """
         signif = probability(signif, "signif")
         method = one_of(method, "method", ("auto", "portmanteau", "max"))
         resid, (n, p), d = self._resid, self._resid.shape, self.k_ar
-        self._need_dates("test_whiteness()", 2)
+        testable = self._testable("test_whiteness()", 2)
         given = nlags is not None
         if nlags is None:
             nlags = max(min(10 if d < 10 else d + 5, n // 2), 1)
@@ -112,11 +168,13 @@ class DiagnosticsMixin(CausalityMixin):
             valid = valid and (insisted or self._portmanteau_holds(nlags, offset))
             method = "portmanteau" if valid else "max"
         if method == "max":
-            ordered = resid[:, np.argsort(self._spec.place)]
+            repl = read_repl(repl, (n, p))
+            check_work(f"nlags={nlags}", (repl, nlags // 10, n, p), "a smaller nlags or repl")
+            order = np.argsort(self._spec.place)
             draws = diagnostics.largest_cross_correlation(
-                ordered,
+                resid[:, order[testable[order]]],
                 nlags,
-                whole(repl, "repl", 19),
+                repl,
                 generator(rng),
                 mapper(n_jobs, "Drawing signs", large=True),
             )
@@ -137,8 +195,8 @@ class DiagnosticsMixin(CausalityMixin):
                 "data, and errors that are uncorrelated unless the band restricts nothing. Use "
                 'method="max".'
             )
-        pattern = self._estimate.pattern
-        df = p**2 * nlags - int((pattern.columns >= pattern.n_terms).sum())
+        terms = (self._estimate.pattern.columns < self.k_exog).sum()
+        df = p**2 * nlags - int(self._estimate.df_model.sum() - terms)
         outcome = tabled(diagnostics.portmanteau(resid, nlags, adjusted), stats.chi2(df), signif)
         title = f"{'Adjusted ' if adjusted else ''}Portmanteau-test for residual autocorrelation"
         return WhitenessResults(
@@ -166,18 +224,23 @@ class DiagnosticsMixin(CausalityMixin):
             the equations' own statistics, as Dufour, Khalaf and Beaulieu (2003) do: their mean is
             compared with draws from normal data with the residuals' correlations, so nothing is
             inverted. "auto" takes the first for a least squares fit with no gaps and at least 15
-            dates a series.
+            observations a series.
         repl : int
             The number of draws for "monte-carlo".
         rng : int or Generator
             Their seed. It is fixed by default, so that a p-value repeats.
         n_jobs : int, optional
             The number of workers.
+
+        Returns
+        -------
+        NormalityResults
+            The statistic, its p-value and the method that was used.
         """
         signif = probability(signif, "signif")
         method = one_of(method, "method", ("auto", "jarque-bera", "monte-carlo"))
         h0, resid = "data generated by normally-distributed process", self._resid
-        self._need_dates("test_normality()", 4)
+        testable = self._testable("test_normality()", 4)
         if method == "jarque-bera" or (method == "auto" and self._classical()):
             self._need_complete("The Jarque-Bera test", 'method="monte-carlo"')
             statistic = float(diagnostics.jarque_bera(diagnostics.whitened(resid)).sum())
@@ -185,9 +248,9 @@ class DiagnosticsMixin(CausalityMixin):
             outcome = tabled(statistic, stats.chi2(df), signif)
             return NormalityResults(outcome, df, signif, "Jarque-Bera", title, h0)
         draws = diagnostics.mean_jarque_bera(
-            resid,
-            self._root,
-            whole(repl, "repl", 19),
+            resid[:, testable],
+            self._root[testable],
+            read_repl(repl, resid.shape),
             generator(rng),
             mapper(n_jobs, "Simulating", large=True),
         )
@@ -200,23 +263,28 @@ class DiagnosticsMixin(CausalityMixin):
     def _classical(self) -> bool:
         """Tell whether the residuals suit a test that inverts their covariance."""
         own = self._estimator.classical and self._sample is self._trained
-        return own and self.nobs >= 15 * self.neqs and not np.isnan(self._resid).any()
+        complete = own and self.nobs >= 15 * self.neqs and not np.isnan(self._resid).any()
+        return complete and lower_factor(self._root) is not None
 
     def _portmanteau_holds(self, nlags: int, offset: float) -> bool:
         """Tell whether the statistic's bias, less `offset`, is under 0.15 standard deviations."""
         if self._sample is not self._trained:
             return False
-        y, z, pattern = self._trained.y, self._trained.terms(self.trend), self._estimate.pattern
-        excess = diagnostics.portmanteau_excess(y, z, pattern, self._resid)
+        y, z, pattern = self._estimate.regression(self._trained.y, self._trained.terms(self.trend))
+        y, z = y[-self.n_totobs :], z[-self.n_totobs :]
+        excess = diagnostics.portmanteau_excess(y, z, pattern, self._resid, self.k_exog)
         return bool(excess / (self.neqs * np.sqrt(2 * nlags)) - offset <= 0.15)
 
-    def _need_dates(self, what: str, least: int) -> None:
+    def _testable(self, what: str, least: int) -> Array:
+        """Mark the series that have `least` residuals, not all equal; there must be one."""
         dates = (~np.isnan(self._resid)).sum(axis=0)
-        if dates.min() < least:
+        enough = (dates >= least) & diagnostics.centred(self._resid).any(axis=0)
+        if not enough.any():
             raise ValueError(
                 f"{what} needs at least {least} residuals a series, and "
                 f"{self._sample.name(int(dates.argmin()))!r} has {dates.min()}. Use more dates."
             )
+        return enough
 
     def _need_complete(self, what: str, instead: str) -> None:
         if np.isnan(self._resid).any():
@@ -224,7 +292,7 @@ class DiagnosticsMixin(CausalityMixin):
         self._regular(self._resid.T, self.nobs, what, instead)
 
     def _autocovariances(self, x: Array, nlags: int, what: str) -> Array:
-        self._need_dates(what, 2)
+        self._testable(what, 2)
         nlags = lags_within(nlags, len(x), 0)
         check_dense(what, (nlags + 1, self.neqs, self.neqs), "autocov(lag).sparse")
         return diagnostics.sample_autocovariances(x, nlags)

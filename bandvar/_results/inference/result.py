@@ -29,7 +29,7 @@ class TestResults(parents.HypothesisTestResults):
     def __init__(
         self,
         outcome: tuple[float, float, float],
-        df: Any,
+        df: int | tuple[int, int] | None,
         signif: float,
         method: str,
         title: str,
@@ -49,7 +49,14 @@ class TestResults(parents.HypothesisTestResults):
             self.signif_str = ""
 
     def summary(self) -> Table:
-        """Tabulate the outcome."""
+        """
+        Tabulate the outcome.
+
+        Returns
+        -------
+        SimpleTable
+            The statistic, the critical value, the p-value and the degrees of freedom.
+        """
         title = f"{self.title}. {self.h0}. {self.conclusion_str}{self.signif_str}."
         row = [number(self.test_statistic), number(self.crit_value), number(self.pvalue)]
         headers = ["Test statistic", "Critical value", "p-value", "df"]

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from bandvar._base.settings import check_dense
 from bandvar._core.process.impulses import generalized_impulses, responses, unit_impulses
 from bandvar._core.process.innovations import unit_rows
 from bandvar._core.types import Array
+from bandvar._data.labels import pick_columns
+from bandvar._results.dynamics.system import System
 
-FEWER = "irf(impulse=[...], response=[...]) on fewer series"
+FEWER = "irf(impulse=[...], response=[...]) on fewer series, or fewer periods"
 
 
 def response_kind(orth: bool, generalized: bool, svar: bool = False) -> str:
@@ -25,125 +30,112 @@ def response_kind(orth: bool, generalized: bool, svar: bool = False) -> str:
     return "orth" if orth else "generalized" if generalized else "plain"
 
 
-def _values(kind: str, form: str, doc: str) -> Any:
-    """Make a property that hands out a copy, so that changing it changes no other result."""
+def read_impact(matrix: Any, names: pd.Index, what: str = "var_decomp") -> Array:
+    """Check an impact matrix. The rows of a frame that names every series are matched by name."""
+    p = len(names)
+    if isinstance(matrix, pd.DataFrame) and set(matrix.index) == set(names):
+        matrix = pick_columns(matrix.T, names, what).T
+        matrix = pick_columns(matrix, names, what) if set(matrix) == set(names) else matrix
+    try:
+        impact = np.array(matrix, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{what} must be a {p} x {p} matrix of numbers; got {matrix!r}.") from None
+    if impact.shape != (p, p):
+        raise ValueError(f"{what} must be {p} x {p}; got {impact.shape}.")
+    if not np.isfinite(impact).all():
+        raise ValueError(f"{what} must be finite, but holds NaN or infinity.")
+    return impact
 
-    def values(self: ResponsePaths) -> Array:
-        if (kind, form) not in self._copies:
-            self._copies[kind, form] = self._effects(kind, form).copy()
-        return self._copies[kind, form]
 
-    return property(values, doc=doc)
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """A user's impact matrix, and the function of the results that gave it, if there was one."""
+
+    impact: Array
+    function: Callable[[VARResults], Any] | None = None
+
+    @classmethod
+    def read(cls, var_decomp: Any, system: System, results: VARResults) -> Identification | None:
+        """Check `var_decomp`; None stands for the Cholesky factor, however it was given."""
+        if var_decomp is None or isinstance(var_decomp, Identification):
+            return var_decomp
+        check_dense("var_decomp", (system.p, system.p), "generalized=True")
+        if callable(var_decomp):
+            what = "The value of the function var_decomp"
+            return cls(read_impact(var_decomp(results), system.names, what), var_decomp)
+        impact = read_impact(var_decomp, system.names)
+        if not np.triu(impact, 1).any() and (np.diag(impact) > 0).all():
+            given, root = (x / system.estimate.scale[:, None] for x in (impact, system.root()))
+            if np.allclose(given @ given.T, root @ root.T) and not system.cholesky().corrected:
+                return None
+        return cls(impact)
 
 
-class ResponsePaths:
-    """Responses indexed (horizon, response, impulse), computed on first use."""
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """
+    Responses indexed (horizon, response, impulse), computed on first use.
 
-    order, svar = None, False
+    A *kind* is "plain", "orth" or "generalized". A *form* is "path", "cum" or "long".
+    """
 
-    def __init__(
-        self, model: Any, periods: int, var_decomp: Any, impulse: Any, response: Any
-    ) -> None:
-        self.model, self.periods = model, periods
-        self.neqs, self.lags, self.T = model.neqs, model.k_ar, len(model._trained.y) - model.k_ar
-        self._impulse = model._locate(impulse, "impulse")
-        self._response = model._locate(response, "response")
-        self._known: dict[str, Array] = {}
-        self._copies: dict[tuple[str, str], Array] = {}
-        self._fixed = None if var_decomp is None else np.array(var_decomp, dtype=float)
-        if self._fixed is not None:
-            if self._fixed.shape != (self.neqs, self.neqs):
-                raise ValueError(
-                    f"var_decomp must be {self.neqs} x {self.neqs}; got {self._fixed.shape}."
-                )
-            product, lower = self._fixed @ self._fixed.T, not np.triu(self._fixed, 1).any()
-            units = np.outer(model._estimate.scale, model._estimate.scale)
-            sigma = model._sigma("var_decomp")
-            if (
-                lower
-                and (np.diag(self._fixed) > 0).all()
-                and np.allclose(product / units, sigma / units)
-            ):
-                self._fixed = None  # It is the Cholesky factor, and varies with the sample.
-        fewer = min(len(self._impulse), len(self._response))
-        check_dense("irf()", (periods + 1, self.neqs, fewer), FEWER)
+    system: System
+    periods: int
+    impulse: Array
+    response: Array
+    identification: Identification | None = None
+    _known: dict[str, Array] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        counts = len(self.impulse), len(self.response)
+        check_dense("irf()", (self.periods + 1, self.system.p, min(counts)), FEWER)
 
     @property
-    def impulse_names(self) -> list[Any]:
-        """The labels along the last axis."""
-        return self.model._names[self._impulse].tolist()
+    def lags(self) -> int:
+        """The lag order."""
+        return self.system.estimate.pattern.lags
 
     @property
-    def response_names(self) -> list[Any]:
-        """The labels along the middle axis."""
-        return self.model._names[self._response].tolist()
-
-    @property
-    def P(self) -> Array:
+    def factor(self) -> Array:
         """The impact matrix of the orthogonal responses."""
-        return self._factor.copy()
+        return (self.identification or self.system.cholesky()).impact
 
-    irfs = _values("plain", "path", "Responses to a shock of one unit.")
-    orth_irfs = _values("orth", "path", "Responses to orthogonal shocks of one standard deviation.")
-    generalized_irfs = _values(
-        "generalized", "path", "Pesaran and Shin's responses to a shock of one standard deviation."
-    )
-    cum_effects = _values("plain", "cum", "`irfs` summed over horizons.")
-    orth_cum_effects = _values("orth", "cum", "`orth_irfs` summed over horizons.")
-    generalized_cum_effects = _values(
-        "generalized", "cum", "`generalized_irfs` summed over horizons."
-    )
-    lr_effects = _values("plain", "long", "The limit of `cum_effects`, for a stable model.")
-    orth_lr_effects = _values("orth", "long", "The limit of `orth_cum_effects`.")
-    generalized_lr_effects = _values(
-        "generalized", "long", "The limit of `generalized_cum_effects`."
-    )
+    def narrowed(self, impulse: Array, response: Array) -> Paths:
+        """Give the same analysis for other impulses and responses."""
+        return replace(self, impulse=impulse, response=response)
 
-    @property
-    def _factor(self) -> Array:
-        return self.model._chol_sigma_u if self._fixed is None else self._fixed
-
-    def _effects(self, kind: str, form: str) -> Array:
-        by_rows = len(self._response) < len(self._impulse)
+    def effects(self, kind: str, form: str) -> Array:
+        """Give the responses. The array must not be changed."""
+        estimate, by_rows = self.system.estimate, len(self.response) < len(self.impulse)
         if form == "long":
-            self.model._need_stable("The long-run effect")
-            if by_rows:
-                return self._times_impact(self._long_rows(), kind)[:, self._impulse]
-            return self.model._estimate.long_run(self._impact(kind, self._impulse))[self._response]
-        if kind not in self._known:
-            if by_rows:
-                self._known[kind] = self._times_impact(self._rows, kind)[:, :, self._impulse]
-            else:
-                impact, process = self._impact(kind, self._impulse), self.model._estimate.process
-                self._known[kind] = responses(process, impact, self.periods, self._response)
+            self.system.need_stable("The long-run effect")
+            if not by_rows:
+                return estimate.long_run(self.impact(kind, self.impulse))[self.response]
+            rows = estimate.long_run(unit_impulses(self.system.p, self.response), transpose=True)
+            return self.times_impact(rows.T, kind)[:, self.impulse]
+        if kind not in self._known and by_rows:
+            self._known[kind] = self.times_impact(self.rows, kind)[:, :, self.impulse]
+        elif kind not in self._known:
+            impact = self.impact(kind, self.impulse)
+            self._known[kind] = responses(estimate.process, impact, self.periods, self.response)
         return self._known[kind].cumsum(axis=0) if form == "cum" else self._known[kind]
 
-    def _impact(self, kind: str, series: Array) -> Array:
+    def impact(self, kind: str, series: Array) -> Array:
+        """Give the impact of some series' shocks on every series."""
         if kind == "generalized":
-            return generalized_impulses(self.model._root, series)
-        return self._factor[:, series] if kind == "orth" else unit_impulses(self.neqs, series)
+            return generalized_impulses(self.system.root(), series)
+        return self.factor[:, series] if kind == "orth" else unit_impulses(self.system.p, series)
 
-    def _times_impact(self, rows: Array, kind: str) -> Array:
+    def times_impact(self, rows: Array, kind: str) -> Array:
+        """Turn rows of Phi into the responses to every shock."""
         if kind == "generalized":
-            return rows @ self.model._root @ unit_rows(self.model._root.copy()).T
-        return rows @ self._factor if kind == "orth" else rows
+            return rows @ self.system.root() @ unit_rows(self.system.root().copy()).T
+        return rows @ self.factor if kind == "orth" else rows
 
     @cached_property
-    def _rows(self) -> Array:
+    def rows(self) -> Array:
         """The responses' whole rows of each Phi."""
-        check_dense("This", (self.periods + 1, len(self._response), self.neqs), FEWER)
-        start = unit_impulses(self.neqs, self._response)
-        steps = self.model._estimate.process.responses(start, self.periods, transpose=True)
+        check_dense("This", (self.periods + 1, len(self.response), self.system.p), FEWER)
+        start = unit_impulses(self.system.p, self.response)
+        steps = self.system.estimate.process.responses(start, self.periods, transpose=True)
         return np.array([step.T for step in steps])
-
-    def _long_rows(self) -> Array:
-        check_dense("This", (len(self._response), self.neqs), FEWER)
-        start = unit_impulses(self.neqs, self._response)
-        return self.model._estimate.long_run(start, transpose=True).T
-
-    def _narrowed(self, impulse: Array, response: Array) -> Any:
-        """Give the same analysis for other impulses and responses."""
-        out = copy.copy(self)
-        out.__dict__.pop("_rows", None)
-        out._impulse, out._response, out._known, out._copies = impulse, response, {}, {}
-        return out

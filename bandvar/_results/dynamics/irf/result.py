@@ -9,13 +9,16 @@ import pandas as pd
 from scipy import special
 from statsmodels.tsa.vector_ar.irf import IRAnalysis
 
-from bandvar._base.checks import generator, one_of, probability
+from bandvar._base.checks import generator, one_of, probability, whole
 from bandvar._core.types import Array
 from bandvar._report import dynamics_plots
 from bandvar._report.figure import MAX_PANELS
-from bandvar._results.dynamics.irf.bands import ResponseBands, percentile_band
+from bandvar._results.dynamics.fevd import shares_frame, variance_shares
+from bandvar._results.dynamics.irf.bands import ResponseBands
+from bandvar._results.dynamics.irf.delta import Errors
+from bandvar._results.dynamics.irf.draws import draw_responses, percentile_band, principal_band
 from bandvar._results.dynamics.irf.errors import ResponseErrors
-from bandvar._results.dynamics.irf.paths import response_kind
+from bandvar._results.dynamics.irf.paths import Paths, response_kind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +33,31 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
     Arrays are indexed (horizon, response, impulse), as in statsmodels, over the chosen responses
     and impulses. Nothing is computed until it is used. Methods take ``orth=True`` or
     ``generalized=True`` for the kind of shock.
+
+    Attributes
+    ----------
+    model : BandedVARResults
+        The results that the responses belong to.
+    periods : int
+        The last horizon.
+
+    See Also
+    --------
+    bandvar.results.VarianceDecomposition : The shocks' shares of forecast error variance.
+    bandvar.results.Multipliers : Responses to exogenous series.
+
+    References
+    ----------
+    Pesaran, M. H. and Shin, Y. (1998). Generalized impulse response analysis in linear
+    multivariate models. Economics Letters 58, 17-29.
+
+    Examples
+    --------
+    >>> from bandvar import BandedVAR
+    >>> from bandvar.datasets import load_income
+    >>> res = BandedVAR(load_income().growth).fit(1, bandwidth=1)
+    >>> res.irf(4, impulse="Ohio").to_frame(generalized=True).shape
+    (5, 48)
     """
 
     def to_frame(
@@ -45,27 +73,46 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
 
         Parameters
         ----------
-        orth, generalized : bool
-            The kind of shock; one unit if neither.
+        orth : bool
+            Whether the shocks are orthogonal.
+        generalized : bool
+            Whether the shocks are Pesaran and Shin's. With neither flag, a shock is one unit.
         cum : bool
             Whether to sum over horizons.
         stderr : bool
             Whether to give the standard errors in place of the responses.
+
+        Returns
+        -------
+        DataFrame
+            ``frame[impulse]`` has one column a responding series.
         """
-        kind, form = response_kind(orth, generalized), "cum" if cum else "path"
-        values = self._stderr(kind, form) if stderr else self._effects(kind, form)
-        names = self.model._names.to_flat_index()
-        labels = [names[self._impulse], names[self._response]]
+        paths, kind, form = self._paths, response_kind(orth, generalized), "cum" if cum else "path"
+        values = Errors(paths, kind, form).standard() if stderr else paths.effects(kind, form)
+        names = paths.system.names.to_flat_index()
+        labels = [names[paths.impulse], names[paths.response]]
         columns = pd.MultiIndex.from_product(labels, names=["impulse", "response"])
         index = pd.RangeIndex(self.periods + 1, name="horizon")
-        return pd.DataFrame(values.transpose(0, 2, 1).reshape(len(index), -1), index, columns)
+        values = values.transpose(0, 2, 1).reshape(len(index), -1)
+        return pd.DataFrame(values, index, columns, copy=True)
 
     def fevd_table(self, *, generalized: bool = False) -> pd.DataFrame:
-        """Give the variance decomposition of these responses as a frame."""
-        chosen = {"impulse": self.impulse_names, "response": self.response_names}
-        return self.model.fevd(
-            self.periods, self._fixed, generalized=generalized, **chosen
-        ).to_frame()
+        """
+        Give the variance decomposition of these responses as a frame.
+
+        Parameters
+        ----------
+        generalized : bool
+            Whether the shocks are Pesaran and Shin's, or else orthogonal.
+
+        Returns
+        -------
+        DataFrame
+            One row for each (response, steps ahead), and one column an impulse.
+        """
+        whole(self.periods, "periods", 1)
+        shares = variance_shares(self._paths, generalized, normalize=True)
+        return shares_frame(shares, self.response_names, self.impulse_names)
 
     def plot(self, orth: bool = False, **options: Any) -> Figure:
         """
@@ -78,23 +125,42 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
         ----------
         orth : bool
             Whether the shocks are orthogonal.
-        **options
-            ``generalized``; ``impulse`` and ``response`` (labels); ``plot_stderr`` (by default,
-            true for least squares); ``signif``; ``stderr_type`` ("asym", "mc", "sz1", "sz2" or
-            "sz3") with ``repl``, ``rng``, ``component`` and ``n_jobs``; ``err_bands``, a
+        **options : dict
+            These are ``generalized``; ``impulse`` and ``response`` (labels); ``plot_stderr`` (by
+            default, true for least squares); ``signif``; ``stderr_type`` ("asym", "mc", "sz1",
+            "sz2" or "sz3") with ``repl``, ``rng``, ``component`` and ``n_jobs``; ``err_bands``, a
             (lower, upper) pair already computed; ``figsize``; ``plot_params``, for the lines; and
             ``subplot_params``, for the titles.
+
+        Returns
+        -------
+        Figure
+            The panels.
         """
         return self._plot("path", orth, **options)
 
     def plot_cum_effects(self, orth: bool = False, **options: Any) -> Figure:
-        """Plot cumulative responses, with long-run effects if they exist; options as in `plot`."""
+        """
+        Plot cumulative responses, with the long-run effects if they exist.
+
+        Parameters
+        ----------
+        orth : bool
+            Whether the shocks are orthogonal.
+        **options : dict
+            The options of `plot`.
+
+        Returns
+        -------
+        Figure
+            The panels.
+        """
         return self._plot("cum", orth, **options)
 
     def __repr__(self) -> str:
         return (
-            f"<Responses of {len(self._response):,} series to {len(self._impulse):,} impulses over "
-            f"{self.periods} periods: see to_frame() and plot()>"
+            f"<Responses of {len(self.response_names):,} series to {len(self.impulse_names):,} "
+            f"impulses over {self.periods} periods: see to_frame() and plot()>"
         )
 
     def _plot(
@@ -120,59 +186,60 @@ class ImpulseResponses(ResponseErrors, ResponseBands, IRAnalysis):
     ) -> Figure:
         kind, signif = response_kind(orth, generalized), probability(signif, "signif")
         stderr_type = one_of(stderr_type, "stderr_type", ("asym", "mc", "sz1", "sz2", "sz3"))
-        part = self._narrowed(*self._panels(impulse, response))
-        point, band = part._effects(kind, form), None
+        paths, system = self._paths, self._paths.system
+        part = paths.narrowed(*self._panels(impulse, response))
+        point, band = part.effects(kind, form), None
         if plot_stderr is None:
-            plot_stderr = self.model._estimator.classical or err_bands is not None
+            plot_stderr = system.classical or err_bands is not None
+        if (
+            stderr_type == "asym"
+            and orth
+            and paths.identification
+            and paths.identification.function
+        ):
+            stderr_type = "mc"
         if plot_stderr and err_bands is not None:
             band = self._cut(np.asarray(err_bands), part)
         elif plot_stderr and stderr_type == "asym":
-            half = special.ndtri(1 - signif / 2) * part._stderr(kind, form)
+            half = special.ndtri(1 - signif / 2) * Errors(part, kind, form).standard()
             band = np.array([point - half, point + half])
         elif plot_stderr:
-            draws = part._draws(kind, repl, generator(rng, seed), 100, n_jobs)
-            draws = draws.cumsum(axis=1) if form == "cum" else draws
+            draws = draw_responses(part, kind, form, repl, generator(rng, seed), n_jobs=n_jobs)
             if stderr_type == "mc":
                 band = np.array(percentile_band(draws, signif))
             else:
-                band = np.array(self._principal(stderr_type, point, draws, signif, component))
+                band = np.array(principal_band(stderr_type, point, draws, signif, component))
         title = ("Cumulative responses" if form == "cum" else "Impulse responses") + _TITLES[kind]
         if band is not None:
             title += f", {100 * (1 - signif):g}% bands"
-        if (impulse is None and len(part._impulse) < len(self._impulse)) or (
-            response is None and len(part._response) < len(self._response)
+        if (impulse is None and len(part.impulse) < len(paths.impulse)) or (
+            response is None and len(part.response) < len(paths.response)
         ):
             title += f": {point[0].size} of {self.neqs**2:,} pairs"
-        limit = part._effects(kind, "long") if form == "cum" and self.model.is_stable() else None
-        names = part.impulse_names, part.response_names
+        limit = part.effects(kind, "long") if form == "cum" and system.estimate.stable else None
+        names = system.names[part.impulse].tolist(), system.names[part.response].tolist()
         return dynamics_plots.responses(
             point, band, limit, *names, title, figsize, plot_params, subplot_params
         )
 
     def _panels(self, impulse: Any, response: Any) -> tuple[Array, Array]:
-        model = self.model
-        shocks = self._impulse if impulse is None else model._locate(impulse, "impulse")
-        series = self._response if response is None else model._locate(response, "response")
+        paths, system = self._paths, self._paths.system
+        shocks = paths.impulse if impulse is None else system.locate(impulse, "impulse")
+        series = paths.response if response is None else system.locate(response, "response")
         every_shock = impulse is None and len(shocks) == self.neqs
         every_series = response is None and len(series) == self.neqs
-        place = model._spec.place
-        centre = place[
-            shocks[0] if not every_shock else series[0] if not every_series else self.neqs // 2
-        ]
-
-        def nearest(count: int) -> Array:
-            return np.sort(np.argsort(np.abs(place - centre), kind="stable")[: max(count, 1)])
-
+        centre = shocks[0] if not every_shock else series[0] if not every_series else self.neqs // 2
         if every_shock:
-            shocks = nearest(4 if every_series else MAX_PANELS // len(series))
+            shocks = system.nearest(centre, 4 if every_series else MAX_PANELS // len(series))
         if every_series:
-            series = nearest(MAX_PANELS // len(shocks))
+            series = system.nearest(centre, MAX_PANELS // len(shocks))
         return shocks, series
 
-    def _cut(self, bands: Array, part: ImpulseResponses) -> Array:
-        shape = 2, self.periods + 1, len(self._response), len(self._impulse)
-        rows = pd.Index(self._response).get_indexer(part._response)
-        columns = pd.Index(self._impulse).get_indexer(part._impulse)
+    def _cut(self, bands: Array, part: Paths) -> Array:
+        paths = self._paths
+        shape = 2, self.periods + 1, len(paths.response), len(paths.impulse)
+        rows = pd.Index(paths.response).get_indexer(part.response)
+        columns = pd.Index(paths.impulse).get_indexer(part.impulse)
         if bands.shape != shape or min(rows.min(), columns.min()) < 0:
             raise ValueError(f"err_bands must have shape {shape} and hold the plotted series.")
         return bands[:, :, rows[:, None], columns]

@@ -1,0 +1,78 @@
+"""What responses and decompositions need of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.vector_ar.var_model import VARResults
+
+from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.inference.impact import Cholesky
+from bandvar._core.inference.resampling import Resampler
+from bandvar._core.inference.sandwich import Sandwich
+from bandvar._core.types import Array
+from bandvar._data.labels import locate
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """
+    An estimate with its labels. The costly parts are functions, so are made only if used.
+
+    Attributes
+    ----------
+    place : ndarray
+        Each series' position in the order in which the model was fitted.
+    dates : int
+        The number of observations after the first d.
+    classical : bool
+        Whether standard errors hold.
+    resid, root, cholesky, sandwich : callable
+        They give the residuals, a square root and the Cholesky factor of their covariance, and
+        the covariance of the coefficients.
+    resampler : callable
+        It takes the burn-in and a random generator, and gives the bootstrap of the responses.
+    results_of : callable
+        It takes an estimate and the series behind it, and gives them as results.
+    need_least_squares, need_stable : callable
+        They take the name of a quantity, and refuse it unless the fit is of that kind.
+    """
+
+    estimate: Estimate
+    names: pd.Index
+    place: Array
+    dates: int
+    classical: bool
+    resid: Callable[[], Array]
+    root: Callable[[], Array]
+    cholesky: Callable[[], Cholesky]
+    sandwich: Callable[[], Sandwich]
+    resampler: Callable[[int, np.random.Generator], Resampler]
+    results_of: Callable[[Estimate, Array], VARResults]
+    need_least_squares: Callable[[str], None]
+    need_stable: Callable[[str], None]
+
+    @property
+    def p(self) -> int:
+        """The number of series."""
+        return len(self.names)
+
+    def locate(self, series: object, argument: str) -> Array:
+        """Give the positions of some series, by default all."""
+        return np.arange(self.p) if series is None else locate(self.names, series, argument)
+
+    def nearest(self, centre: int, count: int) -> Array:
+        """List a series and those nearest to it: by links in the equations, then by column."""
+        pattern, steps = self.estimate.pattern, np.full(self.p, self.p)
+        steps[centre], ring, distance = 0, np.array([centre]), 0
+        while len(ring) > 0 and (steps < self.p).sum() < count:
+            lag, series = pattern.decode(pattern.columns[pattern.entries(ring)])
+            ring, distance = np.unique(series[lag > 0]), distance + 1
+            ring = ring[steps[ring] == self.p]
+            steps[ring] = distance
+        return np.sort(
+            np.lexsort((np.abs(self.place - self.place[centre]), steps))[: max(count, 1)]
+        )
