@@ -1,4 +1,4 @@
-"""Read the distances between series that the taper takes."""
+"""Read the distances between series on a map or a network."""
 
 from __future__ import annotations
 
@@ -10,17 +10,21 @@ from scipy import sparse
 
 from bandvar._base.checks import listing
 from bandvar._core.design.neighbours import (
+    MAX_NEIGHBOURS,
     Neighbours,
     neighbours_from_dense,
     neighbours_from_sparse,
 )
+from bandvar._data.frames.convert import to_pandas
 
 
-def read_distances(distances: Any, names: pd.Index) -> Neighbours | None:
-    """Find each series' neighbours in an array, a labelled frame or a sparse matrix."""
+def read_distances(
+    distances: Any, names: pd.Index, most: int = MAX_NEIGHBOURS
+) -> Neighbours | None:
+    """Find each series' `most` nearest in an array, a labelled frame or a sparse matrix."""
     if distances is None:
         return None
-    p = len(names)
+    p, distances = len(names), to_pandas(distances, rows="series")
     if isinstance(distances, pd.DataFrame):
         distances = _by_name(distances, names)
     if sparse.issparse(distances):
@@ -45,7 +49,7 @@ def read_distances(distances: Any, names: pd.Index) -> Neighbours | None:
             f"{value}. Distances must be 0 or more; use inf for series that are not neighbours."
         )
     find = neighbours_from_sparse if sparse.issparse(distances) else neighbours_from_dense
-    return find(distances)
+    return find(distances, most)
 
 
 def _by_name(distances: pd.DataFrame, names: pd.Index) -> pd.DataFrame:

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import with_early_dates
 from bandvar._core.estimators.ols import least_squares
-from bandvar._core.linalg.triangular import CollinearError
 from bandvar._core.selection import criteria
 from bandvar._core.selection.grid import Grid, rss_grid
 
@@ -27,9 +26,8 @@ def test_grid_equals_the_loop(p, k, d, trend, holes, seed):
 @pytest.mark.parametrize("holes", [0.0, 0.0003, 0.01])
 def test_grid_across_tasks_blocks_and_batches_of_equations(holes, monkeypatch):
     monkeypatch.setattr("bandvar._core.design.terms._BLOCK_DOUBLES", 1)
-    monkeypatch.setattr("bandvar._core.selection.grid._TASK_WORK", 2**15)
+    monkeypatch.setattr("bandvar._core.selection.grid._GENERAL_BLOCK", 20)
     monkeypatch.setattr("bandvar._core.selection.complete._BATCH_DOUBLES", 1)
-    monkeypatch.setattr("bandvar._core.selection.missing._BATCH_DOUBLES", 2**11)
     y, z = reference.panel(40, 301, holes=holes), reference.terms(40)
     found = rss_grid(y, z, [1, 2], 2).log_rss
     assert_allclose(found, reference.grid(y, z, [1, 2], 2), atol=1e-9)
@@ -124,9 +122,14 @@ def test_least_squares_across_blocks(k, d):
 
 
 @pytest.mark.parametrize("holes", [0.0, 0.01])
-def test_collinear_series_are_reported(holes):
-    y, z = reference.panel(90, 9, holes=holes), reference.terms(90)
+@pytest.mark.parametrize("make", [reference.panel, reference.yields])
+def test_redundant_regressors_change_no_rss_and_are_not_counted(make, holes):
+    y, z = make(120, 9), reference.terms(120)
     y[:, 5] = y[:, 3] - 2 * y[:, 4] + 7
-    with pytest.raises(CollinearError) as caught:
-        rss_grid(y, z, [1], 2)
-    assert caught.value.args[1] == [3, 4, 5]
+    y[np.random.default_rng(0).random(y.shape) < holes] = np.nan
+    grid = rss_grid(y, z, [1, 2], 3)
+    assert_allclose(grid.log_rss, reference.grid(y, z, [1, 2], 3), atol=1e-7)
+    for at, k, i in np.ndindex(grid.log_rss.shape):
+        x, response, _ = reference.design(y, z, i, k, at + 1, 2)
+        x = x[reference.complete(x, response)]
+        assert grid.tau[at, k, i] == np.linalg.matrix_rank(x, tol=1e-9) - 1

@@ -7,6 +7,7 @@ from scipy import sparse
 from statsmodels.api import OLS
 
 from bandvar._base.parallel import mapper
+from bandvar._core.design.band import Band
 from bandvar._core.design.terms import Basis
 from bandvar._core.selection import common_errors
 from bandvar._core.selection.grid import rss_grid
@@ -53,14 +54,15 @@ def test_ratios_match_separate_regressions():
             total += ratio / 58 * (large.df_resid + gained / 2 - 1)
             count += gained
         assert_allclose(_likelihood_ratios(grid)[d - 1, k], total)
-        assert _gained(grid)[d - 1, k] == count
+        assert _gained(grid)[d - 1, k].sum() == count
 
 
 @pytest.mark.parametrize("share", [0, 0.02])
-def test_pilot_residuals_match_statsmodels(share, monkeypatch):
-    monkeypatch.setattr(common_errors, "_CHUNK", 2)
+def test_pilot_residuals_match_statsmodels(share):
     y = with_holes(panel(p=5), share)
-    resid, seen = common_errors.standardised_residuals(y, np.ones((200, 1)), 1, 2, serial)
+    resid, seen = common_errors.standardised_residuals(
+        y, np.ones((200, 1)), Band(5), (1, 2), None, serial
+    )
     x = np.column_stack([np.ones(198), y[1:-1, 1:4], y[:-2, 1:4]])
     expected = OLS(y[2:, 2], x, missing="drop").fit().resid
     assert_allclose(resid[2, seen[2]], expected / expected.std(), atol=1e-10)
@@ -77,12 +79,14 @@ def test_pilot_residuals_match_statsmodels(share, monkeypatch):
         (1.0, "normal", (0, 3), 0.15),
     ],
 )
-def test_null_mean_matches_the_ratios_of_idle_regressors(root, errors, cell, slack):
+def test_null_mean_matches_the_ratios_of_irrelevant_regressors(root, errors, cell, slack):
     y, z = simulate(root * sparse.eye(1500), 200, errors=errors, rng=0), np.ones((200, 1))
     grid = rss_grid(y, z, [1, 2], 3)
-    resid, seen = common_errors.standardised_residuals(y[1:], z[1:], 0, 1, serial)
-    mean, _ = null_moments(y, resid, seen, Basis.of(z[2:]), 3, serial)
-    count = _gained(grid)[cell]
+    resid, seen = common_errors.standardised_residuals(
+        y[1:], z[1:], Band(1500), (0, 1), None, serial
+    )
+    mean, _ = null_moments(y, resid, seen, Basis.of(z[2:]), Band(1500), 3, serial)
+    count = _gained(grid)[cell].sum()
     observed = _likelihood_ratios(grid)[cell] / count
     assert mean[cell] / count == pytest.approx(observed, abs=slack)
     assert (observed > 1.2) == (root > 0 or errors != "normal")

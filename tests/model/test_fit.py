@@ -166,7 +166,9 @@ def test_a_choice_at_a_limit_warns_only_if_a_wider_search_could_pass_it():
 def test_a_wide_equation_warns_above_a_quarter_of_its_rows():
     y = reference.panel(25)
     assert not caught(y, lags=1, bandwidth=2)
-    assert "6 regressors, more than a quarter of its 23 rows" in caught(y[1:], lags=1, bandwidth=2)
+    assert "6 regressors, more than a quarter of its 23 observations" in caught(
+        y[1:], lags=1, bandwidth=2
+    )
 
 
 def test_an_exact_fit_of_a_fixed_model_warns():
@@ -175,13 +177,13 @@ def test_an_exact_fit_of_a_fixed_model_warns():
     assert "fitted exactly, by their regressors alone: 'y4'" in caught(y, lags=1, bandwidth=1)
 
 
-def test_the_papers_rule_gives_way_to_the_cell_that_covers_most_equations():
+def test_the_papers_rule_gives_way_to_the_model_that_covers_most_equations():
     y = np.random.default_rng(0).standard_normal((70, 12))
     for t in range(5, 70):
         y[t, 0] += 0.9 * y[t - 5, 0]
         y[t, [6, 7]] += 5 * y[t - 1, [10, 11]]
-    assert "more than these dates can bear" in caught(y)
-    res = BandedVAR(y).fit()
+    assert "together too large for the sample" in caught(y, ic="bic")
+    res = BandedVAR(y).fit(ic="bic")
     own = res.selection.by_equation
     assert (own["bandwidth"].max(), own["lags"].max()) == (4, 5)
     assert (res.bandwidth, res.k_ar) == (4, 1)

@@ -11,9 +11,6 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from bandvar._core.design.terms import mean_filled
 from bandvar._core.types import Array
 
-#: The most factors that `count_factors` finds.
-MAX_FACTORS = 8
-
 _DENSE_SIZE = 256
 _SHRINKAGE = 0.02  # It keeps a factor near its mean on a date where few of its series are seen.
 _GAP_PASSES = 5
@@ -47,13 +44,12 @@ class Factors:
         x, holes, term_coefs, scale = standardised(y, z, ignored)
         total = np.einsum("tj,tj->", x, x)
         values, vectors = leading_components(x, count)
-        for _ in range(_GAP_PASSES if holes is not None and len(values) else 0):
-            x = np.where(holes, _scores(x, holes, vectors.T, vectors) @ vectors.T, x)
-            values, vectors = leading_components(x, count)
-        if holes is not None:
+        values_seen = values
+        if holes is not None and len(values):
+            for _ in range(_GAP_PASSES):
+                x = np.where(holes, _scores(x, holes, vectors.T, vectors) @ vectors.T, x)
+                values, vectors = leading_components(x, count)
             values_seen = (((x @ vectors) ** 2).T @ ~holes * vectors.T**2).sum(axis=1)
-        else:
-            values_seen = values
         vectors = vectors * np.where(vectors.sum(axis=0) < 0, -1, 1)
         size = np.sqrt(values / len(x))
         weights = (vectors / size / scale[:, None]).T

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bandvar._core.types import Array
 
-#: The most neighbours that an equation uses.
+#: The most neighbours that an equation uses, unless the estimator asks for more.
 MAX_NEIGHBOURS = 30
 
 #: Distances within this fraction of each other are tied, so that rounding does not split a ring.
@@ -39,6 +39,11 @@ class Neighbours:
     ring: Array
     distance: Array
 
+    def within(self, rings: int) -> Neighbours:
+        """Drop the columns that hold no neighbour in the first `rings` rings."""
+        q = int((self.ring <= rings).sum(axis=1).max(initial=0))
+        return Neighbours(*(x[:, :q].copy() for x in (self.index, self.ring, self.distance)))
+
 
 def neighbours_in_order(p: int) -> Neighbours:
     """Find the neighbours of `p` series whose distance is the difference of their columns."""
@@ -52,14 +57,14 @@ def neighbours_in_order(p: int) -> Neighbours:
     return _ranked(index, distance)
 
 
-def neighbours_from_dense(distances: Array) -> Neighbours:
+def neighbours_from_dense(distances: Array, most: int = MAX_NEIGHBOURS) -> Neighbours:
     """
     Find the neighbours in a p x p array whose row i holds the distances from series i.
 
     The diagonal is ignored, and inf marks a pair that are not neighbours.
     """
     p = len(distances)
-    q = min(MAX_NEIGHBOURS, p - 1)
+    q = min(most, p - 1)
     index, distance = np.empty((p, q), dtype=np.intp), np.empty((p, q))
     step = max(1, _BLOCK_ENTRIES // p)
     for start in range(0, p, step):
@@ -71,7 +76,7 @@ def neighbours_from_dense(distances: Array) -> Neighbours:
     return _ranked(index, distance)
 
 
-def neighbours_from_sparse(distances: Any) -> Neighbours:
+def neighbours_from_sparse(distances: Any, most: int = MAX_NEIGHBOURS) -> Neighbours:
     """
     Find the neighbours in a sparse p x p matrix whose stored entries are distances.
 
@@ -84,7 +89,7 @@ def neighbours_from_sparse(distances: Any) -> Neighbours:
     order = np.lexsort((column, value, row))
     row, column, value = row[order], column[order], value[order]
     rank = np.arange(len(row)) - np.searchsorted(row, row)
-    q = min(MAX_NEIGHBOURS, int(rank.max(initial=-1)) + 1)
+    q = min(most, int(rank.max(initial=-1)) + 1)
     near = rank < q
     index, distance = np.full((p, q), -1, dtype=np.intp), np.full((p, q), np.inf)
     index[row[near], rank[near]] = column[near]

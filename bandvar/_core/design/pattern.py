@@ -17,11 +17,6 @@ def band_width(p: int, bandwidth: int | Array) -> Array:
     return np.minimum(i, bandwidth) + np.minimum(p - 1 - i, bandwidth) + 1
 
 
-def widest(p: int, bandwidth: int | Array, lags: int | Array, n_terms: int) -> Array:
-    """Count the regressors of the widest equation, deterministic and exogenous terms included."""
-    return np.minimum(2 * bandwidth + 1, p) * lags + n_terms
-
-
 def ring_offsets(bandwidth: int) -> Array:
     """List the offsets of a band by ring: 0, -1, 1, -2, 2, and so on."""
     step = np.arange(2 * bandwidth + 1)

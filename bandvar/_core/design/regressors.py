@@ -44,6 +44,13 @@ def usable_dates(y: Array, z: Array, pattern: Pattern) -> Array:
     return ~lost
 
 
+def observations(y: Array, z: Array, pattern: Pattern) -> Array:
+    """Count each equation's usable dates, the early ones of an equation with fewer lags too."""
+    if not np.isnan(y.sum() + z[1:].sum()):
+        return len(y) - np.maximum(pattern.orders, np.isnan(z[0]).any())
+    return usable_dates(*with_early_dates(y, z, pattern), pattern).sum(axis=1)
+
+
 def identified_entries(z: Array, pattern: Pattern, usable: Array) -> Array:
     """Mark every entry but the terms, such as dummies, that an equation's gaps leave idle."""
     keep = np.ones(len(pattern.columns), dtype=bool)

@@ -82,6 +82,12 @@ class Basis:
         return cls(q, shift @ np.linalg.inv(r), constant, weights)
 
 
+def some_columns(y: Array, names: Array) -> Array:
+    """Give the columns `names`, which ascend; with no copy if they are consecutive."""
+    consecutive = names[-1] - names[0] == len(names) - 1
+    return y[:, names[0] : names[-1] + 1] if consecutive else y.T[names].T
+
+
 def block_size(p: int, doubles: int) -> int:
     """
     Choose how many of p series, of this many numbers each, make one `Lagged`.

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from bandvar._core.design.factors import Factors, lagged_columns
 from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.regressors import usable_dates, with_early_dates
+from bandvar._core.design.regressors import observations, with_early_dates
 from bandvar._core.design.terms import mean_filled
 from bandvar._core.estimators.ols import LeastSquares, least_squares
 from bandvar._core.process import stability
@@ -76,7 +76,7 @@ class Estimate:
         while not fit.kept.all():  # Without a regressor, its equation may gain observations.
             problem = _regression(y, z, problem[2].keep(fit.kept), factors)
             fit = least_squares(*problem, mapper)
-        return cls._solved(fit, problem[2], m, usable_dates(*problem).sum(axis=1), factors)
+        return cls._solved(fit, problem[2], m, observations(*problem), factors)
 
     @classmethod
     def _solved(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import Batch, equal_widths
-from bandvar._core.design.terms import Basis, Lagged, block_size
+from bandvar._core.design.terms import Basis, Lagged, block_size, independent_terms, some_columns
 from bandvar._core.linalg.triangular import gathered_grams, normal_equations
 from bandvar._core.types import Array, Mapper, serial
 
@@ -36,7 +36,7 @@ def least_squares(
     """
     p, d = pattern.p, pattern.lags
     complete = usable is None and not np.isnan(z[d:]).any()
-    basis = Basis.of(z[d:]) if complete else None
+    basis = Basis.of(z[d:]) if complete and independent_terms(z, d).shape == z.shape else None
     width = int(pattern.counts.max())
     size = block_size(p, len(y) * (d + 1)) if width <= _NARROW else max(width // d, 48)
     starts = range(0, p, size)
@@ -53,12 +53,6 @@ def least_squares(
 
     parts = zip(*mapper(_fit_block, map(task, starts), len(starts)), strict=True)
     return LeastSquares(*map(np.concatenate, parts))
-
-
-def some_columns(y: Array, names: Array) -> Array:
-    """Give the columns `names`, which ascend; with no copy if they are consecutive."""
-    consecutive = names[-1] - names[0] == len(names) - 1
-    return y[:, names[0] : names[-1] + 1] if consecutive else y.T[names].T
 
 
 def _renumbered(series: Array) -> tuple[Array, Array]:

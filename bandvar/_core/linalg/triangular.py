@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 
 import numpy as np
-from scipy import linalg
 
 from bandvar._core.types import Array
 
@@ -15,25 +14,16 @@ WEAK_PIVOT = 1e-3
 #: Below this QR pivot a column counts as a combination of earlier ones, as in R's ``lm``.
 ZERO_PIVOT = 1e-7
 _MAX_INFLATION = 1e5  # The trace of the inverse Gram matrix above which QR takes over.
+_EXACT_RSS = 1e-20
 _CACHE_DOUBLES = 2**16
 
 
-class CollinearError(ValueError):
-    """
-    The regressors of an equation are linearly dependent, or fit its response exactly.
-
-    The arguments are the equation, the series involved, and whether the fit is exact.
-    """
-
-
-def gathered_grams(rows: Array, index: Array, dates: Array | None = None) -> Array:
-    """Give the Gram matrix of each line of `index`, on the `dates` marked for it."""
+def gathered_grams(rows: Array, index: Array) -> Array:
+    """Give the Gram matrix of the rows that each line of `index` lists."""
     count, size = index.shape
     grams, step = np.empty((count, size, size)), max(_CACHE_DOUBLES // (size * rows.shape[1]), 1)
     for a in range(0, count, step):
         x = rows.take(index[a : a + step], axis=0)
-        if dates is not None:
-            x *= dates[a : a + step, None, :].astype(float)
         np.matmul(x, x.transpose(0, 2, 1), out=grams[a : a + step])
     return grams
 
@@ -48,12 +38,6 @@ def lower_factors(grams: Array) -> Array:
             with contextlib.suppress(np.linalg.LinAlgError):
                 out[:] = np.linalg.cholesky(gram)
         return lower
-
-
-def cholesky(grams: Array) -> tuple[Array, Array]:
-    """Give `lower_factors`, and which of them to distrust."""
-    lower = lower_factors(grams)
-    return lower, ~(lower.diagonal(0, 1, 2).min(axis=1) >= WEAK_PIVOT)
 
 
 def upper_factor(x: Array) -> Array:
@@ -114,7 +98,8 @@ def normal_equations(grams: Array) -> tuple[Array, Array, Array, Array]:
     Give the slopes, the inverse of the regressors' lower factor, the RSS, and a mask of the
     regressions that are too ill conditioned for this and need QR.
     """
-    lower, weak = cholesky(grams)
+    lower = lower_factors(grams)
+    weak = ~(lower.diagonal(0, 1, 2).min(axis=1) >= WEAK_PIVOT)
     lower[weak] = np.eye(grams.shape[1])
     inverse = invert_lower(lower[:, :-1, :-1])
     slopes, rss = np.einsum("bj,bji->bi", lower[:, -1, :-1], inverse), lower[:, -1, -1] ** 2
@@ -123,20 +108,12 @@ def normal_equations(grams: Array) -> tuple[Array, Array, Array, Array]:
     return slopes, inverse, rss, weak
 
 
-def involved(upper: Array, column: int) -> Array:
-    """List a dependent column of a QR factor, and the earlier columns that it is made of."""
-    if column == 0:
-        return np.array([0])
-    weights = linalg.solve_triangular(upper[:column, :column], upper[:column, column])
-    size = np.abs(weights) * np.linalg.norm(upper[:column, :column], axis=0)
-    return np.append(np.flatnonzero(size > max(1e-6 * size.max(), 100 * ZERO_PIVOT)), column)
+def nested_fits(upper: Array) -> tuple[Array, Array]:
+    """
+    From a square QR factor, give the RSS on the first 0, 1, 2, ... regressors.
 
-
-def nested_rss_by_qr(rows: Array, series: Array, equation: int) -> Array:
-    """Do `nested_rss` by QR on scaled regressors, one a row, with the response last."""
-    upper = upper_factor(rows.T)
-    zero = np.flatnonzero(np.abs(np.diag(upper)) < ZERO_PIVOT)
-    if zero.size:
-        members = np.unique(series[involved(upper, zero[0])]).tolist()
-        raise CollinearError(equation, members, bool(zero[0] == len(rows) - 1))
-    return nested_rss(upper[:, -1])
+    Also count the redundant ones among them. All exact fits get the same tiny RSS.
+    """
+    upper, kept = without_dependent(upper)
+    rank = np.r_[0, np.cumsum(kept)]
+    return np.maximum(nested_rss(upper[:, -1]), _EXACT_RSS)[rank], np.arange(len(rank)) - rank

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.regressors import identified_entries, usable_dates
-from bandvar._core.estimators.ols import least_squares
+from bandvar._core.design.band import Band
+from bandvar._core.design.factors import Factors
+from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.types import Array, Mapper
 
 MAX_FACTORS = 5
@@ -22,10 +22,10 @@ _CHUNK = 2048
 
 
 def standardised_residuals(
-    y: Array, z: Array, bandwidth: int, lags: int, mapper: Mapper
+    y: Array, z: Array, band: Band, size: tuple[int, int], factors: Factors | None, mapper: Mapper
 ) -> tuple[Array, Array]:
     """
-    Fit one banded model, and scale each equation's residuals to mean square 1.
+    Fit the model of this (bandwidth, lags), and scale each equation's residuals to mean square 1.
 
     Returns
     -------
@@ -34,24 +34,12 @@ def standardised_residuals(
     seen : ndarray
         Of the same shape: the dates that it can use.
     """
-    (n, p), m = y.shape, z.shape[1]
-    pattern = Pattern.banded(p, bandwidth, lags, m)
-    seen = usable_dates(y, z, pattern)
-    if not seen.all():
-        pattern = pattern.keep(identified_entries(z, pattern, seen))
-    fit = least_squares(y, z, pattern, mapper)
-    params = pattern.matrix(fit.values)
-
-    resid = np.empty((p, n - lags))
-    for start in range(0, p, _CHUNK):
-        own = slice(start, start + _CHUNK)
-        low, high = max(start - bandwidth, 0), min(start + _CHUNK + bandwidth, p)
-        rows, part = params[own], resid[own]
-        part[:] = y[lags:, own].T - rows[:, :m] @ z[lags:].T
-        for lag in range(1, lags + 1):
-            at = m + (lag - 1) * p
-            part -= rows[:, at + low : at + high] @ y[lags - lag : n - lag, low:high].T
-        part[~seen[own]] = 0.0
+    pattern = band.pattern(np.full(band.p, size[0]), np.full(band.p, size[1]), z.shape[1])
+    estimate = Estimate.by_least_squares(y, z, pattern, factors=factors, mapper=mapper)
+    resid = estimate.fitted(y, z).T
+    np.subtract(y[size[1] :].T, resid, out=resid)
+    seen = ~np.isnan(resid)
+    resid[~seen] = 0.0
     _rescale(resid, seen)
     return resid, seen
 

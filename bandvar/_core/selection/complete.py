@@ -14,7 +14,13 @@ from functools import lru_cache
 import numpy as np
 
 from bandvar._core.design.pattern import ring_offsets
-from bandvar._core.linalg.triangular import WEAK_PIVOT, lower_factors, nested_rss, nested_rss_by_qr
+from bandvar._core.linalg.triangular import (
+    WEAK_PIVOT,
+    lower_factors,
+    nested_fits,
+    nested_rss,
+    upper_factor,
+)
 from bandvar._core.types import Array
 
 _BATCH_DOUBLES = 2**18  # Large enough that threads seldom wait for the interpreter lock.
@@ -27,7 +33,7 @@ class BandedGram:
     The cross products of each row of a `Lagged` with the rows of the next ``2 reach + 1`` series.
 
     Series are numbered from `reach` before the block's first equation. Those beyond the panel's
-    edge are orthonormal stand-ins. A panel of `panel` series shares its first column, so moving
+    edge are orthonormal dummies. A panel of `panel` series shares its first column, so moving
     by whole panels moves every entry's position by the same amount.
     """
 
@@ -49,8 +55,8 @@ class BandedGram:
             np.matmul(left, right.T, out=out)
         self.flat = values.ravel()
 
-    def rss(self, bandwidth: int, lags: int, first: int) -> Array:
-        """Give the RSS by (bandwidth, equation); the block's first column is series `first`."""
+    def rss(self, bandwidth: int, lags: int, dropped: Array) -> Array:
+        """Give the RSS by (bandwidth, equation), and count redundant regressors in `dropped`."""
         pairs, rings = (self.count + 1) // 2, bandwidth + 1
         tails, blocks, weak = self._factor(bandwidth, lags)
         nested, rss = nested_rss(tails), np.empty((rings, 2 * pairs))
@@ -64,8 +70,8 @@ class BandedGram:
             shares = np.einsum("ickb,ckb->ikb", x[j:], x[j])
             x[j + 1 :] -= (shares[1:] / shares[0])[:, None] * x[j]
         rss[:, 1::2] = nested[:, 1, 2 * lags :: 2 * lags].T[:rings] + (x[-1] ** 2).sum(axis=0)
-        for i in np.flatnonzero(np.repeat(weak, 2)[: self.count]):
-            rss[:, i] = self._by_qr(int(i) + self.reach - self.shift, bandwidth, lags, first)
+        for i in np.flatnonzero(np.repeat(weak, 2)[: self.count]).tolist():
+            rss[:, i], dropped[:, i] = self._by_qr(i + self.reach - self.shift, bandwidth, lags)
         return rss[:, : self.count]
 
     def _factor(self, bandwidth: int, lags: int) -> tuple[Array, Array, Array]:
@@ -94,7 +100,7 @@ class BandedGram:
         return tails, blocks, weak
 
     def _large_factor(self, index: Array) -> Array:
-        """Factor one large matrix, without the work of its stand-ins."""
+        """Factor one large matrix, without the work of its dummy series."""
         lead = self.shift * self.stride
         real = np.flatnonzero((index >= lead) & (index < lead + len(self.rows)))
         places = _places(index[real], self.panel * self.stride, self.width)
@@ -105,13 +111,14 @@ class BandedGram:
         lower[np.ix_(real, real)] = factor
         return lower
 
-    def _by_qr(self, own: int, bandwidth: int, lags: int, first: int) -> Array:
+    def _by_qr(self, own: int, bandwidth: int, lags: int) -> tuple[Array, Array]:
         series = own + ring_offsets(bandwidth)
         inside = (series >= 0) & (series < len(self.rows) // self.stride)
         index = (series[inside, None] * self.stride + np.arange(1, lags + 1)).ravel()
         index = np.append(index, own * self.stride)
-        found = nested_rss_by_qr(self.rows[index], first + index // self.stride, first + own)
-        return found[lags * np.cumsum(inside)[::2]]
+        rss, dropped = nested_fits(upper_factor(self.rows[index].T))
+        sizes = lags * np.cumsum(inside)[::2]
+        return rss[sizes], dropped[sizes]
 
 
 def _pair_rows(reach: int, bandwidth: int, lags: int, stride: int) -> Array:

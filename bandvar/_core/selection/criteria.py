@@ -20,7 +20,7 @@ TEXTBOOK: dict[str, Penalty] = {
 
 
 def marginal_bic(grid: Grid, c_n: float | None) -> Array:
-    """Compute ``log RSS + tau C_n log(max(p, n)) / n`` for each cell of each equation."""
+    """Compute ``log RSS + tau C_n log(max(p, n)) / n`` for each model of each equation."""
 
     def penalty(size: Array, rows: Array) -> Array:
         n = rows + grid.lags[-1]
@@ -31,9 +31,9 @@ def marginal_bic(grid: Grid, c_n: float | None) -> Array:
 
 
 def textbook(grid: Grid, name: str) -> Array:
-    """Sum ``log(RSS / rows)`` plus a textbook penalty over the equations, for each cell."""
+    """Sum ``log(RSS / rows)`` plus a textbook penalty over the equations, for each model."""
     rows = np.broadcast_to(grid.rows[0, 0], grid.p)
-    return penalised(grid, TEXTBOOK[name]).sum(axis=2) - np.log(np.maximum(rows, 1)).sum()
+    return grid.total(penalised(grid, TEXTBOOK[name])) - grid.total(np.log(np.maximum(rows, 1)))
 
 
 def penalised(grid: Grid, penalty: Penalty) -> Array:
@@ -53,7 +53,7 @@ def best_cell(values: Array, candidates: Array) -> tuple[Array, Array]:
     """
     Find the (position in lags, bandwidth) with the least value, for each trailing index.
 
-    A tie goes to the fewer lags, then to the narrower band. NaN and cells that are not
+    A tie goes to the fewer lags, then to the narrower band. NaN and models that are not
     `candidates` never win.
     """
     open_cells = candidates.reshape(candidates.shape + (1,) * (values.ndim - 2))
@@ -72,8 +72,13 @@ def covering_cell(grid: Grid, own: tuple[Array, Array], candidates: Array) -> tu
     position, bandwidth = int(own[0].max()), int(own[1].max())
     if candidates[position, bandwidth]:
         return position, bandwidth
+    return ranked_cells(grid, own, candidates)[0]
+
+
+def ranked_cells(grid: Grid, own: tuple[Array, Array], candidates: Array) -> list[tuple[int, int]]:
+    """Rank the candidates by how many equations' own choices they cover; on a tie, by size."""
     votes = np.zeros(candidates.shape, dtype=int)
-    np.add.at(votes, own, 1)
-    covered = np.where(candidates, votes.cumsum(axis=0).cumsum(axis=1), -1)
-    cell = best_cell(grid.tau.sum(axis=2).astype(float), covered == covered.max())
-    return int(cell[0]), int(cell[1])
+    np.add.at(votes, (own[0][grid.voters], own[1][grid.voters]), 1)
+    covered = votes.cumsum(axis=0).cumsum(axis=1)
+    order = np.lexsort((grid.total(grid.tau)[candidates], -covered[candidates]))
+    return [(int(position), int(k)) for position, k in np.argwhere(candidates)[order]]

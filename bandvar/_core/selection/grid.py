@@ -1,9 +1,8 @@
 """
 The residual sums of squares of every equation at every (bandwidth, lags).
 
-With an equation's regressors ordered by ring and its response last, the last row of one
-Cholesky factor gives the RSS of every bandwidth. This module cuts the equations into blocks;
-`complete` and `missing` do the arithmetic.
+With an equation's regressors ordered by ring, one Cholesky factor gives the RSS of every
+bandwidth. This module cuts the equations into blocks; `complete` and `general` do the arithmetic.
 """
 
 from __future__ import annotations
@@ -11,44 +10,51 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from bandvar._core.design.pattern import band_width, ring_offsets, widest
-from bandvar._core.design.terms import Basis, Lagged, block_size
+from bandvar._core.design.band import Band, Layout
+from bandvar._core.design.pattern import band_width
+from bandvar._core.design.terms import Basis, Lagged, block_size, some_columns
 from bandvar._core.selection.complete import BandedGram
-from bandvar._core.selection.missing import chained_log_rss
+from bandvar._core.selection.general import RingSearch
 from bandvar._core.types import Array, Mapper, serial
 
-_BLOCK_WITH_GAPS = 128  # One gap sends its whole block down the slower path.
-_TASK_WORK = 2**22  # Gram entries a task: enough to dwarf the cost of handing it to a worker.
+_GENERAL_BLOCK = 128  # One gap sends its whole block down the slower path.
+_TASK_OPERATIONS = 3e10  # About a second, so that a progress bar moves and workers share the load.
 
 
 @dataclass(frozen=True)
 class Grid:
     """
-    The search grid. Cells are indexed (position in `lags`, bandwidth, equation).
+    The search grid, indexed (position in `lags`, bandwidth, equation).
 
     Attributes
     ----------
     log_rss : ndarray
-        NaN where the equation has fewer than twice as many rows as the widest equation has
-        regressors. With gaps, cells are compared in nested pairs on the dates of the larger:
+        NaN where the equation has fewer than twice as many observations as the widest equation
+        has regressors. With gaps, models are compared in nested pairs on the dates of the larger:
         (k, d) with (k - 1, d), and (0, d) with (0, d - 1). `log_rss` then adds up those log
-        ratios from the first cell, so the difference across each such step is exact.
+        ratios from the first model, so the difference across each such step is exact.
     rows : ndarray
-        The dates that each cell uses; of shape (1, 1, 1) when there are no gaps.
+        The observations that each model uses; of shape (1, 1, 1) when there are no gaps.
     lags : ndarray
         The consecutive lag orders searched. The first ``lags[-1]`` dates are held as lags.
     n_terms : int
-        The number of deterministic and exogenous terms in every cell.
+        The number of deterministic and exogenous terms in every model.
+    sizes : ndarray or None
+        `tau`, unless it is that of a plain band in column order.
+    excused : ndarray or None
+        A mask of the equations that have no say in the choice, if there are any.
     """
 
     log_rss: Array
     rows: Array
     lags: Array
     n_terms: int
+    sizes: Array | None = None
+    excused: Array | None = None
 
     @property
     def p(self) -> int:
@@ -62,20 +68,34 @@ class Grid:
 
     @property
     def tau(self) -> Array:
-        """The number of lagged series in each cell of each equation."""
+        """The number of lagged regressors in each model of each equation, less redundant ones."""
+        if self.sizes is not None:
+            return self.sizes
         widths = band_width(self.p, np.arange(self.max_bandwidth + 1)[:, None])
         return self.lags[:, None, None] * widths
 
     @property
+    def voters(self) -> Array | slice:
+        """An index of the equations that have a say."""
+        return slice(None) if self.excused is None else ~self.excused
+
+    @cached_property
     def allowed(self) -> Array:
-        """Which cells every equation can bear, indexed (position in `lags`, bandwidth)."""
-        return ~np.isnan(self.log_rss.sum(axis=2))
+        """Which models no equation is too short for, indexed (position in `lags`, bandwidth)."""
+        return ~np.isnan(self.total(self.log_rss))
+
+    def total(self, values: Array) -> Array:
+        """Sum along the last axis over the equations that have a say."""
+        return values[..., self.voters].sum(axis=-1)
 
 
-def bearable_bandwidth(p: int, rows: int, lags: int, n_terms: int) -> int:
-    """Find the widest band with at most half as many regressors as rows; -1 if there is none."""
-    series = (rows // 2 - n_terms) // lags
-    return p - 1 if series >= p else max((series - 1) // 2, -1)
+def largest_bandwidth(widest: Array, rows: int, lags: int, n_terms: int) -> int:
+    """
+    Find the widest band with at most half as many regressors as rows; -1 if there is none.
+
+    `widest` counts the series in the widest equation at each bandwidth.
+    """
+    return int(np.count_nonzero(2 * (widest * lags + n_terms) <= rows)) - 1
 
 
 def rss_grid(
@@ -84,6 +104,8 @@ def rss_grid(
     lags: Sequence[int] | Array,
     max_bandwidth: int,
     *,
+    band: Band | None = None,
+    common: Array | None = None,
     weights: Array | None = None,
     mapper: Mapper = serial,
 ) -> Grid:
@@ -101,46 +123,41 @@ def rss_grid(
         Consecutive lag orders, ascending.
     max_bandwidth : int
         The widest band, at most p - 1.
+    band : Band, optional
+        The rings; by default those of the column order. Its odd series are excused.
+    common : ndarray, optional
+        Factors, n x r, whose lags enter every model as the own lags do.
     weights : ndarray, optional
         Positive numbers, one a date, that multiply that date's response and regressors.
     mapper : callable
         Runs the blocks of equations.
     """
-    lags = np.asarray(lags)
-    (n, p), held = y.shape, int(lags[-1])
+    lags, band = np.asarray(lags), band or Band(y.shape[1])
+    (n, p), held, m = y.shape, int(lags[-1]), z.shape[1]
+    common = np.empty((n, 0)) if common is None else common
     dates = np.asarray(~np.isnan(z[held:]).any(axis=1))
     terms = z[held:] if dates.all() else np.where(dates[:, None], z[held:], z[held:][dates][0])
     basis = Basis.of(terms, None if weights is None else weights[held:])
-    limits = [
-        min(max_bandwidth, bearable_bandwidth(p, int(dates.sum()), d, z.shape[1])) for d in lags
-    ]
-    reach = max(limits[0], 0)
-    work = sum(int(widest(p, k, d, 1)) ** 2 for k, d in zip(limits, lags, strict=True))
-    block = 2 * max(block_size(p, n * (held + 1)) // 2, 2 * reach, 32)
-    block = 2 * math.ceil(p / math.ceil(p / block) / 2)  # Blocks of equal size, in whole pairs.
-    size = block * int(np.clip(_TASK_WORK // (block * (work + n)), 1, 32))
-    starts = range(0, p, size)
-    tasks = (
-        (
-            y[:, max(a - reach, 0) : a + size + reach],
-            _Plan(basis, dates, lags, limits, max_bandwidth, p, block),
-            a,
-            min(a + size, p),
-        )
-        for a in starts
-    )
-    log_rss = np.empty((len(lags), max_bandwidth + 1, p))
-    rows = np.full((1, 1, 1), n - held, dtype=np.int32)
-    for a, parts in zip(starts, mapper(_task, tasks, len(starts)), strict=True):
-        for part, part_rows in parts:
-            cells = np.s_[:, :, a : a + part.shape[2]]
-            log_rss[cells] = part
-            if part_rows is not None:
-                if rows.shape != log_rss.shape:
-                    rows = np.full(log_rss.shape, n - held, dtype=np.int32)
-                rows[cells] = part_rows
-            a += part.shape[2]
-    return Grid(log_rss, rows, lags, z.shape[1])
+    widest = band.widest(max_bandwidth) + common.shape[1]
+    limits = [largest_bandwidth(widest, int(dates.sum()), d, m) for d in lags]
+    plan = _Plan(basis, dates, lags, limits, widest, common)
+    jobs = _jobs(y, band, plan)
+    tasks = ((some_columns(y, job.names), plan, job) for job in jobs)
+
+    log_rss = np.full((len(lags), max_bandwidth + 1, p), np.nan)
+    rows, sizes = np.full((1, 1, 1), n - held, dtype=np.int32), None
+    for job, part in zip(jobs, mapper(_block, tasks, len(jobs)), strict=True):
+        cells = np.s_[:, :, job.equations]
+        log_rss[cells] = part.log_rss
+        if part.rows.min() < n - held:
+            if rows.shape != log_rss.shape:
+                rows = np.full(log_rss.shape, n - held, dtype=np.int32)
+            rows[cells] = part.rows
+        if part.sizes is not None:
+            if sizes is None:
+                sizes = (lags[:, None, None] * band.widths(max_bandwidth)).astype(np.int32)
+            sizes[cells] = part.sizes
+    return Grid(log_rss, rows, lags, m, sizes, None if band.regular.all() else ~band.regular)
 
 
 @dataclass(frozen=True)
@@ -149,55 +166,82 @@ class _Plan:
     dates: Array
     lags: Array
     limits: list[int]  # The widest band to compute at each lag order.
-    max_bandwidth: int
-    p: int
-    block: int
+    widest: Array
+    common: Array
+
+    @property
+    def reach(self) -> int:
+        return max(self.limits[0], 0)
 
 
-def _task(y: Array, plan: _Plan, start: int, stop: int) -> list[tuple[Array, Array | None]]:
-    reach = max(plan.limits[0], 0)
-    offset = max(start - reach, 0)
-    parts, block = [], plan.block
-    if np.isnan(y.sum()):
-        block = min(block, max(_BLOCK_WITH_GAPS, 4 * reach))
-    for a in range(start, stop, block):
-        b = min(a + block, stop)
-        first = max(a - reach, 0)
-        parts.append(_block(y[:, first - offset : b + reach - offset], plan, first, a, b))
-    return parts
+@dataclass(frozen=True)
+class _Run:
+    """Consecutive equations in column order, and the columns that they need, which have no gaps."""
+
+    equations: slice
+    names: Array
 
 
-def _block(y: Array, plan: _Plan, first: int, start: int, stop: int) -> tuple[Array, Array | None]:
-    """Fill the grid for equations `start` to `stop`; `y` begins at series `first`."""
+def _jobs(y: Array, band: Band, plan: _Plan) -> list[_Run | Layout]:
+    """Cut the equations into blocks, each for the quickest method that suits it."""
+    (n, p), reach = y.shape, plan.reach
+    operations = ((plan.widest[np.maximum(plan.limits, 0)] * plan.lags) ** 3.0).sum() / 3
+    line = band.neighbours is None and not plan.common.size and plan.dates.all()
+    holed = np.isnan(y.sum(axis=0)) | ~band.regular
+    size = max(block_size(p, n * (int(plan.lags[-1]) + 1)), 4 * reach, 64)
+    if not line or holed.any():
+        size = min(size, max(_GENERAL_BLOCK, 4 * reach))
+    size = min(size, max(int(_TASK_OPERATIONS / operations), 32))
+    size = 2 * math.ceil(p / math.ceil(p / size) / 2)  # Blocks of equal size, in whole pairs.
+    jobs: list[_Run | Layout] = []
+    for block in band.blocks(size):
+        names = (
+            np.arange(max(block[0] - reach, 0), min(block[-1] + reach + 1, p)) if line else block
+        )
+        if line and not holed[names].any():
+            jobs.append(_Run(slice(block[0], block[-1] + 1), names))
+        elif band.regular[block].any():
+            jobs.append(band.layout(block[band.regular[block]], reach))
+    return jobs
+
+
+def _block(y: Array, plan: _Plan, job: _Run | Layout) -> Grid:
+    """Fill the grid of one block; `y` holds the columns ``job.names``."""
+    return _complete(y, plan, job) if isinstance(job, _Run) else _general(y, plan, job)
+
+
+def _complete(y: Array, plan: _Plan, run: _Run) -> Grid:
     stride = int(plan.lags[-1]) + 1
     lagged = Lagged.of(y, stride - 1, plan.basis)
-    own = np.arange(start - first, stop - first)
-    shape = (len(plan.lags), plan.max_bandwidth + 1, len(own))
-    log_rss, rows = np.full(shape, np.nan), None
-    if lagged.observed is None and plan.dates.all():
-        gram = BandedGram(lagged.rows, stride, max(plan.limits[0], 0), start - first, len(own))
-        for cells, d, k in zip(log_rss, plan.lags, plan.limits, strict=True):
-            if k >= 0:
-                cells[: k + 1] = np.log(gram.rss(k, int(d), first))
-    else:
-        rows, before = np.zeros(shape, dtype=np.int32), None
-        for cells, used, d, k in zip(log_rss, rows, plan.lags, plan.limits, strict=True):
-            if k >= 0:
-                layout = _layout(start - first, stop - first, y.shape[1], k, int(d), stride)
-                need = 2 * widest(plan.p, np.arange(k + 1), d, plan.basis.q.shape[1])
-                cells[: k + 1], used[: k + 1] = chained_log_rss(
-                    lagged, plan.basis.q, plan.dates, layout, need, before, stride, first
-                )
-                before = cells[0]
+    own = np.arange(run.equations.start, run.equations.stop) - run.names[0]
+    log_rss = np.full((len(plan.lags), len(plan.widest), len(own)), np.nan)
+    dropped, sizes = np.zeros(log_rss.shape, dtype=np.int32), None
+    gram = BandedGram(lagged.rows, stride, plan.reach, int(own[0]), len(own))
+    for cells, fewer, d, k in zip(log_rss, dropped, plan.lags, plan.limits, strict=True):
+        if k >= 0:
+            cells[: k + 1] = np.log(gram.rss(k, int(d), fewer[: k + 1]))
     log_rss += 2 * np.log(lagged.scale[own * stride])
-    return log_rss, rows
+    if dropped.any():
+        widths = Band(len(run.names)).widths(len(plan.widest) - 1)[:, own]
+        sizes = plan.lags[:, None, None] * widths - dropped
+    return Grid(log_rss, np.full((1, 1, 1), len(plan.dates)), plan.lags, 0, sizes)
 
 
-@lru_cache(maxsize=64)
-def _layout(start: int, stop: int, count: int, bandwidth: int, lags: int, stride: int) -> Array:
-    """List each equation's rows of a `Lagged`: by ring, then the response; off the edge, zeros."""
-    own = np.arange(start, stop)[:, None]
-    series = (own + ring_offsets(bandwidth))[:, :, None]
-    inside = (series >= 0) & (series < count)
-    rows = np.where(inside, series * stride + np.arange(1, lags + 1), count * stride)
-    return np.hstack([rows.reshape(len(own), -1), own * stride])
+def _general(y: Array, plan: _Plan, layout: Layout) -> Grid:
+    stride, r, m = int(plan.lags[-1]) + 1, plan.common.shape[1], plan.basis.q.shape[1]
+    lagged = Lagged.of(np.hstack([y, plan.common]) if r else y, stride - 1, plan.basis)
+    own, ends = layout.members[:, :1], layout.ends(plan.reach) + r
+    members = np.hstack([own, 0 * own + y.shape[1] + np.arange(r), layout.members[:, 1:]])
+    search = RingSearch(lagged, plan.basis.q, plan.dates, members, ends, stride)
+    shape = (len(plan.lags), len(plan.widest), len(own))
+    log_rss, rows = np.full(shape, np.nan), np.full(shape, len(plan.dates), dtype=np.int32)
+    sizes = plan.lags[:, None, None] * ends.T[np.minimum(np.arange(shape[1]), plan.reach)]
+    for at, (d, k) in enumerate(zip(plan.lags, plan.limits, strict=True)):
+        if k >= 0:
+            steps = search.steps(int(d), 2 * (plan.widest[: k + 1] * d + m), len(plan.lags))
+            change = np.log(steps.larger / steps.smaller)
+            change[0] = log_rss[at - 1, 0] + change[0] if at else np.log(steps.larger[0])
+            log_rss[at, : k + 1], rows[at, : k + 1] = np.cumsum(change, axis=0), steps.rows
+            sizes[at, : k + 1] -= np.cumsum(steps.dropped, axis=0)
+    log_rss += 2 * np.log(lagged.scale[own[:, 0] * stride])
+    return Grid(log_rss, rows, plan.lags, m, sizes)

@@ -4,27 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bandvar._base.checks import one_of, positive, span, whole
+from bandvar._base.checks import counted, one_of, span, whole
 from bandvar._base.parallel import mapper
+from bandvar._core.design.band import Band
+from bandvar._core.design.neighbours import Neighbours
+from bandvar._core.design.odd import OddSeries
+from bandvar._core.design.pattern import Pattern
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.inference.sandwich import COV_TYPES, default_hac_lags
+from bandvar._core.selection.factor_count import common_share
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
 from bandvar._estimators.base import Covariance, Description, Estimator, Fit
-from bandvar._estimators.least_squares.fit import fit_band
+from bandvar._estimators.least_squares import remarks
+from bandvar._estimators.least_squares.design import Design
+from bandvar._estimators.least_squares.fit import BandFit, fit_band
+from bandvar._estimators.least_squares.limits import check_dates
 from bandvar._estimators.least_squares.rules import RULES, Search
-from bandvar._estimators.least_squares.search import doubts, search
+from bandvar._estimators.least_squares.search import Scope, search
 from bandvar._estimators.least_squares.selection import OrderSelection
+from bandvar._estimators.least_squares.stable import stable_fit
+from bandvar._estimators.refusals import check_terms
 from bandvar._report.table import Table
+
+#: Above this many series, the summary does not run the pooled rule, which repeats the search.
+POOLED_SERIES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares(Estimator):
-    """Each equation's bandwidth and lag order, and the `search` that chose them."""
+    """
+    Each equation's bandwidth and lag order, and the `search` that chose them.
+
+    `factors` is the number of principal components, and `factors_chosen` says that it came from
+    the data. `notes` and `hints` are what the fit found to say in the summary.
+    """
 
     name, title = "ols", "OLS"
     classical, imputes = True, False
@@ -33,6 +52,11 @@ class LeastSquares(Estimator):
     lags: Array
     covariance: Covariance = Estimator.covariance
     search: Search | None = None
+    neighbours: Neighbours | None = None
+    factors: int = 0
+    factors_chosen: bool = False
+    notes: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
 
     @classmethod
     def fit(
@@ -53,32 +77,38 @@ class LeastSquares(Estimator):
         n_jobs: int | None,
     ) -> Fit:
         """Check the arguments of ``BandedVAR.fit``, search what they leave open, and fit."""
-        p, rule = len(sample.names), "bic" if ic is None else one_of(ic, "ic", RULES)
+        (n, p), rule = sample.y.shape, "bic" if ic is None else one_of(ic, "ic", RULES)
         covariance = _read_covariance(cov_type, cov_kwds)
-        lags, maxlags = _exact_or_most("lags", lags, "maxlags", maxlags, 1)
-        k, widest = _exact_or_most("bandwidth", bandwidth, "max_bandwidth", max_bandwidth, 0)
-        c_n = None if c_n is None else positive(c_n, "c_n")
-        if ic is None and maxlags is not None:
-            lags = maxlags
-        k = None if k is None else min(k, p - 1)
-        if k is not None and lags is not None:
-            return cls(np.full(p, k), np.full(p, lags), covariance)._solve(sample, trend, n_jobs)
-        found = search(
-            sample,
-            trend,
-            lags=lags,
-            maxlags=maxlags,
-            bandwidth=k,
-            max_bandwidth=widest,
-            rule=rule,
-            c_n=c_n,
-            run=mapper(n_jobs, "Searching"),
+        scope = Scope.read(lags, maxlags, bandwidth, max_bandwidth, c_n)
+        if ic is None and scope.maxlags is not None:
+            scope = replace(scope, lags=scope.maxlags, maxlags=None)
+        design = Design.read(sample, trend, distances, factors, scope.reach(n))
+        made = partial(
+            cls,
+            covariance=covariance,
+            neighbours=design.neighbours,
+            factors=design.n_factors,
+            factors_chosen=isinstance(factors, str),
         )
-        sizes = [np.full(p, x) for x in found.choice(rule, sample, trend)]
-        if rule == "rowwise_bic":
-            sizes = [found.own[1], found.grid.lags[found.own[0]]]
-        fit = cls(sizes[0], sizes[1], covariance, found)._solve(sample, trend, n_jobs)
-        return replace(fit, concerns=(*doubts(found, sample, trend, lags is None), *fit.concerns))
+        if scope.bandwidth is not None and scope.lags is not None:
+            k = min(scope.bandwidth, design.band.rings)
+            check_dates(design, k, scope.lags, search=False)
+            return made(np.full(p, k), np.full(p, scope.lags))._fit_as_given(design, n_jobs)
+
+        found = search(design, scope, rule, mapper(n_jobs, "Searching"))
+        size, run, stepped = found.choice(rule, design), mapper(n_jobs, "Fitting"), []
+        sizes = found.own_sizes if rule == "rowwise_bic" else [np.full(p, x) for x in size]
+        if ic is None:
+            step = stable_fit(design, found, run)
+            size, fit, stepped = step.size, step.fit, remarks.on_step(design, found, step)
+            sizes = [np.full(p, x) for x in size]
+        else:
+            fit = fit_band(design, sizes[0], sizes[1], run, found.grid.excused)
+        doubts = remarks.on_search(design, found, size, scope.lags is None)
+        doubts += remarks.on_size(design, fit, size[0])
+        # A user who set no rule and no limit has nothing to mend, and reads these in the summary.
+        steered = ic is not None or scope.max_bandwidth is not None
+        return made(*sizes, search=found)._finish(design, fit, doubts * steered, stepped + doubts)
 
     @staticmethod
     def select(
@@ -94,59 +124,121 @@ class LeastSquares(Estimator):
         n_jobs: int | None,
     ) -> tuple[OrderSelection, list[str]]:
         """Check the arguments of ``select_order``, and give the search and the concerns."""
-        lags, maxlags = _exact_or_most("lags", lags, "maxlags", maxlags, 1)
-        found = search(
-            sample,
-            trend,
-            lags=lags,
-            maxlags=maxlags,
-            bandwidth=None,
-            max_bandwidth=None if max_bandwidth is None else whole(max_bandwidth, "max_bandwidth"),
-            rule="bic",
-            c_n=None if c_n is None else positive(c_n, "c_n"),
-            run=mapper(n_jobs, "Searching"),
-        )
-        return OrderSelection(found, sample, trend), doubts(found, sample, trend, lags is None)
+        scope = Scope.read(lags, maxlags, None, max_bandwidth, c_n)
+        design = Design.read(sample, trend, distances, factors, scope.reach(len(sample.y)))
+        found = search(design, scope, "bic", mapper(n_jobs, "Searching"))
+        doubts = remarks.on_search(design, found, found.choice("bic", design), scope.lags is None)
+        return OrderSelection(found, design), [str(remark) for remark in doubts]
 
     @property
     def bandwidth(self) -> int:
         """The widest band of any equation."""
         return int(self.bandwidths.max())
 
+    def pattern(self, y: Array, n_terms: int, bandwidth: int) -> Pattern:
+        """Give what a wider `bandwidth` frees at the same lags; nothing, for odd series of `y`."""
+        band = Band(y.shape[1], self.neighbours, OddSeries.of(y))
+        pattern = band.pattern(np.full(band.p, min(bandwidth, band.rings)), self.lags, n_terms)
+        return pattern.keep(band.regular[pattern.equation])
+
     def selection(self, sample: Sample, trend: str) -> OrderSelection | None:
         """Give the search that chose the model on `sample`, if there was one."""
-        return None if self.search is None else OrderSelection(self.search, sample, trend)
+        if self.search is None:
+            return None
+        return OrderSelection(self.search, self._design(sample, trend))
 
     def refit(self, sample: Sample, trend: str, lags: int, options: Mapping[str, Any]) -> Fit:
-        """Fit the same band to other data."""
+        """Fit the same band, and the same number of factors, to other data."""
         valid, covariance = ("cov_type", "cov_kwds", "n_jobs"), self.covariance
         options = {one_of(key, "A key of fit_kwargs", valid): x for key, x in options.items()}
         if "cov_type" in options or "cov_kwds" in options:
             kind = options.get("cov_type", covariance.kind)
             covariance = _read_covariance(kind, options.get("cov_kwds"))
-        again = replace(self, covariance=covariance, search=None)
-        return again._solve(sample, trend, options.get("n_jobs"))
+        design = self._design(sample, trend)
+        if np.ptp(self.bandwidths) == 0 and np.ptp(self.lags) == 0:
+            check_dates(design, self.bandwidth, int(self.lags[0]), search=False)
+        else:
+            check_dates(design, 0, int(self.lags.max()), search=False)
+        again = replace(self, covariance=covariance, search=None, factors_chosen=False)
+        return again._fit_as_given(design, options.get("n_jobs"))
 
     def describe(self, sample: Sample, trend: str, estimate: Estimate) -> Description:
-        """Tabulate what each rule chooses."""
-        notes, tables = ["Standard errors and tests are conditional on k and d."], []
+        """Tabulate what each rule chooses, and the factors."""
+        notes, hints, tables, chosen_by = list(self.notes), list(self.hints), [], "user"
+        if self.search is not None:
+            design, chosen_by = self._design(sample, trend), self.search.rule
+            if self.search.choice(chosen_by, design) != (self.bandwidth, self.lags.max()):
+                chosen_by += ", stepped down"
+            rules = list(RULES)
+            if self.search.pooled is None and len(self.lags) > POOLED_SERIES:
+                rules.remove("pooled")
+                hints.append('The pooled rule repeats the search: see selection.choices["pooled"].')
+            choices = [self.search.choice(rule, design) for rule in rules]
+            rows = [[x, *(str(size[j]) for size in choices)] for j, x in enumerate("kd")]
+            tables.append(Table(rows, ["Rule", *rules], "What each rule chooses"))
+            notes.insert(0, f"k is the bandwidth and d the lags. {self.search.extent}")
         if np.ptp(self.bandwidths) or np.ptp(self.lags):
             own = f"Each equation has its own k ({span(self.bandwidths)}) and d ({span(self.lags)})"
-            notes.insert(0, f"{own}; the largest are shown.")
-        if self.search is not None:
-            choices = OrderSelection(self.search, sample, trend).choices
-            rows = [[x, *(str(cell[j]) for cell in choices.values())] for j, x in enumerate("kd")]
-            tables.append(Table(rows, ["Rule", *choices], "What each rule chooses"))
-            notes.insert(0, f"k is the bandwidth and d the lags. {self.search.extent}")
-        return Description("user" if self.search is None else self.search.rule, tables, {}, notes)
+            notes.append(f"{own}; the largest are shown.")
+        if self.neighbours is not None:
+            counts = Band(len(self.lags), self.neighbours).widths(self.bandwidth) - 1
+            counts = counts[self.bandwidths, np.arange(len(self.lags))]
+            notes.append(
+                "The band follows the given distances: a series' neighbours at the k smallest "
+                f"distances, who number {span(counts)}."
+            )
+        notes += self._on_factors(estimate)
+        notes.append("Standard errors and tests are conditional on k and d.")
+        return Description(chosen_by, tables, {}, notes, hints)
 
-    def _solve(self, sample: Sample, trend: str, n_jobs: int | None) -> Fit:
-        run, covariance = mapper(n_jobs, "Fitting"), self.covariance
-        estimate, concerns = fit_band(sample, trend, self.bandwidths, self.lags, run)
+    def advice(self, resid: Array) -> list[str]:
+        """Point to ``factors=`` if a fit without it leaves a strong common factor."""
+        p = resid.shape[1]
+        full = Band(p, self.neighbours).is_full(int(self.bandwidths.min()))
+        if self.factors or self.factors_chosen or full or not (share := common_share(resid)):
+            return []
+        return [
+            f"One common factor holds {share:.0%} of the residuals' variance. If it is persistent, "
+            'the band is too wide and tests reject too often: try fit(factors="auto").'
+        ]
+
+    def _on_factors(self, estimate: Estimate) -> list[str]:
+        if estimate.factors is None:
+            return ["No common factor was found."] * self.factors_chosen
+        shares = estimate.factors.shares
+        each = f" ({', '.join(f'{x:.1%}' for x in shares[:8])})" * (len(shares) > 1)
+        return [
+            f"Every equation has the lags of {counted(len(shares), 'common factor')}"
+            f"{', a number chosen from the data' * self.factors_chosen}: principal components with "
+            f"{shares.sum():.1%} of the standardised series' variance{each}. The coefficients "
+            "shown and all tests concern the local coefficients, given the factors."
+        ]
+
+    def _design(self, sample: Sample, trend: str) -> Design:
+        return Design(sample, trend, self.neighbours, self.factors)
+
+    def _fit_as_given(self, design: Design, n_jobs: int | None) -> Fit:
+        check_terms(design.sample, design.trend, design.z, int(self.lags.max()))
+        fit = fit_band(design, self.bandwidths, self.lags, mapper(n_jobs, "Fitting"))
+        doubts = remarks.on_size(design, fit, self.bandwidth)
+        return self._finish(design, fit, doubts, doubts)
+
+    def _finish(
+        self,
+        design: Design,
+        fit: BandFit,
+        warned: list[remarks.Remark],
+        noted: list[remarks.Remark],
+    ) -> Fit:
+        """Add the remarks on the data to those that are `warned` of and `noted` in the summary."""
+        on_data, covariance = remarks.on_data(design, fit, self.bandwidth), self.covariance
         if covariance.kind == "HAC" and covariance.maxlags is None:
-            rows = len(sample.y) - estimate.pattern.lags
+            rows = len(design.z) - fit.estimate.pattern.lags
             covariance = replace(covariance, maxlags=default_hac_lags(rows))
-        return Fit(replace(self, covariance=covariance), estimate, tuple(concerns))
+        notes = tuple(remark.fact for remark in noted + on_data)
+        hints = tuple(remark.advice for remark in noted + on_data if remark.advice)
+        done = replace(self, covariance=covariance, notes=notes, hints=hints)
+        return Fit(done, fit.estimate, tuple(map(str, on_data + warned)))
 
 
 def _read_covariance(cov_type: Any, cov_kwds: Mapping | None) -> Covariance:
@@ -160,16 +252,3 @@ def _read_covariance(cov_type: Any, cov_kwds: Mapping | None) -> Covariance:
     lags = options.get("maxlags")
     lags = None if lags is None else whole(lags, 'cov_kwds["maxlags"]')
     return Covariance(cov_type, lags, bool(options.get("use_correction")))
-
-
-def _exact_or_most(
-    exact_name: str, exact: Any, most_name: str, most: Any, minimum: int
-) -> tuple[int | None, int | None]:
-    if exact is not None and most is not None:
-        raise ValueError(
-            f"Give {exact_name} or {most_name}, not both: the first fixes what the second limits."
-        )
-    return (
-        None if exact is None else whole(exact, exact_name, minimum),
-        None if most is None else whole(most, most_name, minimum),
-    )

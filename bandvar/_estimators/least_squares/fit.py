@@ -1,64 +1,84 @@
-"""Fit a given band by least squares."""
+"""Fit a given band by least squares, with a simpler model for each series that needs one."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from enum import IntEnum
+
 import numpy as np
 
-from bandvar._base.checks import counted, listing
+from bandvar._base.checks import counted
 from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.regressors import identified_entries, usable_dates, with_early_dates
+from bandvar._core.design.regressors import observations
+from bandvar._core.design.terms import has_constant
 from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.process.stability import own_radii
 from bandvar._core.types import Array, Mapper
-from bandvar._data.sample import Sample
-from bandvar._estimators.refusals import check_dates, check_rows, check_terms, naming_collinear
+from bandvar._estimators.least_squares.design import Design
+from bandvar._estimators.least_squares.limits import check_gaps, regressors
+
+#: The observations per regressor that an odd series needs for the common model, and for an AR(1).
+FOR_COMMON, FOR_OWN = 10, 4
+#: An AR(1) needs this many observations, and this many for a root of 1 or more to be believed.
+LEAST, FOR_UNIT_ROOT = 10, 30
+
+
+class Level(IntEnum):
+    """The models that an equation steps down through."""
+
+    COMMON = 0
+    OWN_LAG = 1
+    OWN_LAG_AND_CONSTANT = 2
+    CONSTANT = 3
+
+
+@dataclass(frozen=True)
+class BandFit:
+    """
+    An estimate, and how it departs from the plain band.
+
+    `odd` marks the equations that were held to stricter standards, and `level` is the `Level` of
+    each. `planned` is the pattern before redundant regressors were dropped.
+    """
+
+    estimate: Estimate
+    planned: Pattern
+    odd: Array
+    level: Array
 
 
 def fit_band(
-    sample: Sample, trend: str, bandwidth: Array, lags: Array, run: Mapper
-) -> tuple[Estimate, list[str]]:
-    """Fit each equation with its own `bandwidth` and `lags`, and list the concerns."""
-    y, z, d = sample.y, sample.terms(trend), int(lags.max())
-    (n, p), m, concerns = y.shape, z.shape[1], []
-    if np.ptp(bandwidth) == 0 and np.ptp(lags) == 0:
-        check_dates(sample, m, int(bandwidth[0]), d, search=False)
-    check_terms(sample, trend, z, d)
-    pattern, rows = Pattern.banded(p, bandwidth, lags, m), np.full(p, max(n - d, 0))
-    gaps = (sample.missing == "drop" or np.ptp(lags) > 0) and n > d
-    if gaps:
-        early_y, early_z = with_early_dates(y, z, pattern)
-        usable = usable_dates(early_y, early_z, pattern)
-        rows = usable.sum(axis=1)
-    model = f"bandwidth {bandwidth.max()} and {counted(d, 'lag')}"
-    check_rows(sample, rows, pattern.counts + 1, pattern.counts, model)
-    if gaps and sample.exog is not None:
-        keep = identified_entries(early_z, pattern, usable)
-        if not keep.all():
-            names = listing(sample.names[np.unique(pattern.equation[~keep])])
-            concerns.append(
-                f"Gaps leave some exog columns with no variation in the equations of {names}. "
-                "Those coefficients are fixed at zero."
-            )
-            pattern = pattern.keep(keep)
-    with naming_collinear(sample):
-        estimate = Estimate.by_least_squares(y, z, pattern, mapper=run)
-    concerns += _exact_fits(sample, np.sqrt(estimate.variance))
-    i = int(np.argmax(pattern.counts / rows))
-    if 4 * pattern.counts[i] > rows[i]:
-        concerns.append(
-            f"With {model}, the equation of {sample.name(i)!r} has {pattern.counts[i]} regressors, "
-            f"more than a quarter of its {rows[i]} rows, so its estimates and forecasts will be "
-            'noisy. Try a smaller bandwidth or fewer lags, ic="joint_bic", or fit_regularized().'
-        )
-    return estimate, concerns
+    design: Design, bandwidth: Array, lags: Array, run: Mapper, excused: Array | None = None
+) -> BandFit:
+    """Fit each equation with its own `bandwidth` and `lags`; the `excused` count as odd."""
+    y, z, band = design.sample.y, design.z, design.band
+    pattern = common = band.pattern(bandwidth, lags, z.shape[1])
+    odd, level = ~band.regular if excused is None else excused, np.zeros(band.p, dtype=int)
+    moves = np.full(band.p, len(y)) if band.odd is None else band.odd.moves
+    rows = observations(y, z, pattern)
+    model = f"bandwidth {bandwidth.max()} and {counted(pattern.lags, 'lag')}"
+    check_gaps(design, rows, regressors(design, pattern) + 1, model)
+    while True:
+        sizes, evidence = regressors(design, pattern), np.minimum(rows, moves)
+        odd = odd | (rows <= sizes)
+        need = np.maximum(np.where(level == Level.COMMON, FOR_COMMON, FOR_OWN) * sizes, LEAST)
+        simpler = odd & (level < Level.CONSTANT) & (evidence < need)
+        if not simpler.any():
+            estimate = Estimate.by_least_squares(y, z, pattern, factors=design.factors, mapper=run)
+            simpler = odd & ((level == Level.COMMON) | (evidence < FOR_UNIT_ROOT))
+            if simpler.any():
+                own = np.column_stack([a.diagonal()[simpler] for a in estimate.process.matrices])
+                simpler[simpler] = own_radii(own) >= 1
+            if not simpler.any():
+                return BandFit(estimate, pattern, odd, level)
+        level = level + simpler
+        pattern = _simplified(common, level, has_constant(z))
+        rows = observations(y, z, pattern)
 
 
-def _exact_fits(sample: Sample, errors: Array) -> list[str]:
-    small = np.flatnonzero(~(errors > 1e-10 * np.abs(sample.y[[0, -1]]).max(axis=0)))
-    exact = small[errors[small] <= 1e-10 * np.nanstd(sample.y[:, small], axis=0)]
-    if not exact.size:
-        return []
-    return [
-        f"These series are fitted exactly, by their regressors alone: "
-        f"{listing(sample.names[exact])}. Their standard errors and intervals are rounding "
-        "noise. Remove them, or pass them as exog."
-    ]
+def _simplified(pattern: Pattern, level: Array, constant: bool) -> Pattern:
+    """Keep of each equation what its `Level` allows."""
+    (lag, series), at = pattern.decode(pattern.columns), level[pattern.equation]
+    own_lag = (lag == 1) & (series == pattern.equation) & (at < Level.CONSTANT)
+    term = (lag == 0) & ((at == Level.OWN_LAG) | ((series == 0) & constant))
+    return pattern.keep((at == Level.COMMON) | own_lag | term)

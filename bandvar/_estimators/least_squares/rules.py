@@ -7,13 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from bandvar._base.checks import counted
 from bandvar._base.parallel import mapper
 from bandvar._core.design.terms import independent_terms
 from bandvar._core.selection import criteria
 from bandvar._core.selection.grid import Grid
 from bandvar._core.selection.pooled import pooled_scores
+from bandvar._core.selection.system import system_criteria
 from bandvar._core.types import Array, Mapper
-from bandvar._data.sample import Sample
+from bandvar._estimators.least_squares.design import Design
 
 RULES = {
     "bic": "the largest of the equations' own choices",
@@ -32,7 +34,7 @@ class Search:
     The grid of a search, and the `rule` that the user asked for.
 
     `only_bandwidth` is a bandwidth that the user fixed. `pooled` holds the pooled rule's scores
-    once they have been computed, which needs the sample and the trend again.
+    once they have been computed, which needs the `Design` again.
     """
 
     grid: Grid
@@ -49,7 +51,7 @@ class Search:
             f"{name} {x.min()}" + (f" to {x.max()}" if x.max() > x.min() else "")
             for name, x in (("bandwidth", bandwidths), ("lags", self.grid.lags[positions]))
         ]
-        return f"Searched {len(positions)} cells: {spans[0]}, {spans[1]}."
+        return f"Searched {counted(len(positions), 'candidate model')}: {spans[0]}, {spans[1]}."
 
     @cached_property
     def candidates(self) -> Array:
@@ -58,28 +60,49 @@ class Search:
 
     @cached_property
     def marginal(self) -> Array:
-        """The paper's BIC of each model of each equation."""
-        return criteria.marginal_bic(self.grid, self.c_n)
+        """The paper's BIC of each model of each equation; NaN if the equation has no say."""
+        values = criteria.marginal_bic(self.grid, self.c_n)
+        if self.grid.excused is not None:
+            values[:, :, self.grid.excused] = np.nan
+        return values
 
     @cached_property
     def own(self) -> tuple[Array, Array]:
         """Each equation's own (position in the lags searched, bandwidth)."""
-        return criteria.best_cell(self.marginal, self._wanted)
+        position, bandwidth = criteria.best_cell(self.marginal, self._wanted)
+        return position, np.maximum(bandwidth, self.only_bandwidth or 0)
 
-    def summed(self, name: str, sample: Sample, trend: str, run: Mapper | None = None) -> Array:
+    @property
+    def own_sizes(self) -> tuple[Array, Array]:
+        """Each equation's own (bandwidth, lags)."""
+        return self.own[1], self.grid.lags[self.own[0]]
+
+    def summed(self, name: str, design: Design, run: Mapper | None = None) -> Array:
         """Give a criterion of each model, summed over the equations."""
         if name in ("bic", "joint_bic"):
-            return self.marginal.sum(axis=2)
+            return self.grid.total(self.marginal)
         if name != "pooled":
             return criteria.textbook(self.grid, name)
         if self.pooled is None:
-            z = independent_terms(sample.terms(trend), int(self.grid.lags[-1]))
-            self.pooled = pooled_scores(sample.y, z, self.grid, run or mapper(None, "Pooled rule"))
+            data, run = (design.sample.y, design.z, self.grid), run or mapper(None, "Pooled rule")
+            self.pooled = pooled_scores(*data, run, design.band, design.factors)
         return -self.pooled
 
-    def cell(
-        self, rule: str, sample: Sample, trend: str, run: Mapper | None = None
-    ) -> tuple[int, int]:
+    def unrestricted(self, name: str, design: Design, bandwidth: int) -> Array | None:
+        """Give a textbook criterion by lags as statsmodels' VAR does, if the band is full."""
+        if name not in criteria.TEXTBOOK or not bandwidth or not design.band.is_full(bandwidth):
+            return None
+        if not self._system and self.grid.excused is None:
+            y, lags = design.sample.y, self.grid.lags
+            z, (n, p) = independent_terms(design.z, int(lags[-1])), y.shape
+            fewer = lags[z.shape[1] + p * (lags + 1) <= n - lags[-1]]
+            first, missing = lags[-1] - fewer.max(initial=0), len(lags) - len(fewer)
+            found = system_criteria(y[first:], z[first:], fewer) if fewer.size else None
+            for key, values in (found or {}).items():
+                self._system[key] = np.r_[values, np.full(missing, np.nan)]
+        return self._system.get(name)
+
+    def cell(self, rule: str, design: Design, run: Mapper | None = None) -> tuple[int, int]:
         """Give a rule's (position in the lags searched, bandwidth)."""
         if rule not in self._cells:
             if rule == "bic":
@@ -87,16 +110,20 @@ class Search:
             elif rule == "rowwise_bic":
                 cell = self.own[0].max(), self.own[1].max()
             else:
-                cell = criteria.best_cell(self.summed(rule, sample, trend, run), self.candidates)
+                cell = criteria.best_cell(self.summed(rule, design, run), self.candidates)
+                if (by_lags := self.unrestricted(rule, design, int(cell[1]))) is not None:
+                    cell = np.nanargmin(by_lags), cell[1]
             self._cells[rule] = int(cell[0]), int(cell[1])
         return self._cells[rule]
 
-    def choice(
-        self, rule: str, sample: Sample, trend: str, run: Mapper | None = None
-    ) -> tuple[int, int]:
+    def choice(self, rule: str, design: Design) -> tuple[int, int]:
         """Give a rule's (bandwidth, lags)."""
-        position, bandwidth = self.cell(rule, sample, trend, run)
+        position, bandwidth = self.cell(rule, design)
         return bandwidth, int(self.grid.lags[position])
+
+    @cached_property
+    def _system(self) -> dict[str, Array]:
+        return {}
 
     @cached_property
     def _cells(self) -> dict[str, tuple[int, int]]:

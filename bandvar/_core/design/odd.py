@@ -1,0 +1,120 @@
+"""Series that would spoil their neighbours' equations: short ones, and flat ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bandvar._core.types import Array
+
+#: A series is flat if, over this first share of its observations, it keeps one value.
+FLAT_SHARE = 0.9
+#: Two series are unlinked if they share less than this part of an equation's observations.
+LEAST_OVERLAP = 0.2
+
+_BLIPS = 3  # A flat stretch may have this many other values, and one in 25 at most.
+_FLAT_TOLERANCE = 1e-3  # A change counts if it is this large, relative to the later moves.
+_LEAST_FLAT = 12
+_CHUNK_DOUBLES = 2**20
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class OddSeries:
+    """
+    Which series are odd, and which pairs barely overlap.
+
+    Attributes
+    ----------
+    short : ndarray of bool
+        Series with at most half the typical number of observations, or under a quarter of the
+        typical number of consecutive pairs. The upper quartile across series is typical.
+    flat : ndarray of bool
+        Series that keep one value for nearly the whole sample.
+    moves : ndarray
+        The observations that inform on a series' dynamics: those off its value, if it is flat.
+    paired : ndarray or None
+        For each series, packed bits that mark where it is seen on two dates in a row.
+    """
+
+    short: Array
+    flat: Array
+    moves: Array
+    paired: Array | None
+
+    @classmethod
+    def of(cls, y: Array, terms_known: Array | None = None) -> OddSeries:
+        """Examine the columns of `y`; `terms_known` marks the dates that have all of exog."""
+        (n, p), holed = y.shape, np.isnan(y.sum(axis=0))
+        short, flat, moves, paired = np.zeros(p, bool), np.zeros(p, bool), np.full(p, n), None
+        if holed.any():
+            seen = ~np.isnan(y)
+            moves, both = seen.sum(axis=0), seen[1:] & seen[:-1]
+            if terms_known is not None:
+                both &= terms_known[1:, None]
+            pairs, paired = both.sum(axis=0), np.packbits(both.T, axis=1)
+            short = (2 * moves <= _typical(moves)) | (4 * pairs < _typical(pairs))
+        suspects = np.flatnonzero((holed | _may_be_flat(y)) & (moves >= _LEAST_FLAT))
+        step = max(_CHUNK_DOUBLES // n, 1)
+        for part in np.split(suspects, range(step, len(suspects), step)) if suspects.size else ():
+            flat[part], moved = _flat(y[:, part])
+            moves[part] = np.where(flat[part], moved, moves[part])
+        return cls(short, flat, moves, paired)
+
+    @cached_property
+    def mask(self) -> Array:
+        """Whether each series is short or flat."""
+        return self.short | self.flat
+
+    @cached_property
+    def matters(self) -> bool:
+        """Whether `linked` can be false for any pair."""
+        return bool(self.mask.any()) or (
+            self.paired is not None and (2 - LEAST_OVERLAP) * self._pairs.min() < self._span
+        )
+
+    def linked(self, equation: Array, series: Array) -> Array:
+        """Tell for each pair whether the series may be a regressor in the equation."""
+        equation, series = np.broadcast_arrays(equation, series)
+        out = ~self.mask[series]
+        if self.paired is not None:
+            need = LEAST_OVERLAP * np.minimum(self._pairs, _typical(self._pairs))[equation]
+            doubt = out & (self._pairs[equation] + self._pairs[series] - self._span < need)
+            shared = _BITS[self.paired[equation[doubt]] & self.paired[series[doubt]]].sum(axis=1)
+            out[doubt] = shared >= need[doubt]
+        return out | (equation == series)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return _BITS[self.paired].sum(axis=1, dtype=int)
+
+    @cached_property
+    def _span(self) -> int:
+        """The number of dates on which any series is paired."""
+        return int(_BITS[np.bitwise_or.reduce(np.asarray(self.paired), axis=0)].sum())
+
+
+def _typical(counts: Array) -> int:
+    return int(np.quantile(counts, 0.75, method="higher"))
+
+
+def _may_be_flat(y: Array) -> Array:
+    """Rule out most series without gaps from their first ten values."""
+    if len(y) < _LEAST_FLAT:
+        return np.zeros(y.shape[1], dtype=bool)
+    first, late = np.sort(y[:10], axis=0), y[int(FLAT_SHARE * len(y)) :]
+    low, high = first[_BLIPS], first[-1 - _BLIPS]
+    reach = np.maximum(late.max(axis=0) - low, high - late.min(axis=0))
+    return high - low <= 3 * _FLAT_TOLERANCE * reach
+
+
+def _flat(y: Array) -> tuple[Array, Array]:
+    """Tell whether each series is flat, and count its observations away from its median."""
+    seen = ~np.isnan(y)
+    counts = seen.sum(axis=0)
+    early = seen.cumsum(axis=0) <= FLAT_SHARE * counts
+    away = np.abs(y - np.sort(y, axis=0)[counts // 2, np.arange(len(counts))])
+    moved = away > _FLAT_TOLERANCE * np.max(away, axis=0, where=seen & ~early, initial=0.0)
+    return (moved & early).sum(axis=0) <= np.minimum(counts // 25, _BLIPS), moved.sum(axis=0)

@@ -1,0 +1,191 @@
+"""What a least squares fit has to say of its search, its odd series and its dropped regressors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bandvar._base.checks import counted, listing
+from bandvar._core.design.band import Band
+from bandvar._core.selection.grid import largest_bandwidth
+from bandvar._estimators.least_squares.design import Design
+from bandvar._estimators.least_squares.fit import BandFit, Level
+from bandvar._estimators.least_squares.rules import Search
+from bandvar._estimators.least_squares.stable import Step
+
+_MODELS = {
+    Level.COMMON: "the same model as the others",
+    Level.OWN_LAG: "a first-order autoregression",
+    Level.OWN_LAG_AND_CONSTANT: "a first-order autoregression with no trend or exog",
+    Level.CONSTANT: "no lags, trend or exog",
+}
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A `fact` about the fit, and `advice` that names Python calls."""
+
+    fact: str
+    advice: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.fact} {self.advice}".strip()
+
+
+def on_data(design: Design, fit: BandFit, bandwidth: int) -> list[Remark]:
+    """Name the odd series, the regressors that were dropped, and the series fitted exactly."""
+    found = (
+        _odd_series(design, fit),
+        _unlinked(design, fit, bandwidth),
+        *_dropped(design, fit),
+        _exact_fits(design, fit),
+    )
+    return [remark for remark in found if remark is not None]
+
+
+def on_size(design: Design, fit: BandFit, bandwidth: int) -> list[Remark]:
+    """Say if an equation has more regressors than a quarter of its observations."""
+    sizes, rows = fit.estimate.df_model * ~fit.odd, fit.estimate.rows
+    i = int(np.argmax(sizes / np.maximum(rows, 1)))
+    if 4 * sizes[i] <= rows[i]:
+        return []
+    fact = (
+        f"With bandwidth {bandwidth} and {counted(fit.planned.lags, 'lag')}, the equation of "
+        f"{design.sample.name(i)!r} has {sizes[i]} regressors, more than a quarter of its "
+        f"{rows[i]} observations, so its estimates and forecasts will be noisy."
+    )
+    advice = 'Try a smaller bandwidth or fewer lags, ic="joint_bic", or fit_regularized().'
+    return [Remark(fact, advice)]
+
+
+def on_step(design: Design, search: Search, step: Step) -> list[Remark]:
+    """Say what the paper's rule chose, if that is explosive."""
+    k, d = search.choice("bic", design)
+    if step.size == (k, d):
+        return []
+    own_k, own_d = search.own_sizes
+    covered = ((own_k <= step.size[0]) & (own_d <= step.size[1]))[search.grid.voters]
+    model = "the smallest candidate, as none is stable"
+    if step.passed:
+        kind = "stable candidate"
+        if not step.fit.estimate.stable:
+            kind = "candidate no more explosive than the series' own autoregressions"
+        model = f"the {kind} that covers most equations' own choices ({covered.mean():.0%})"
+    fact = f"The paper's rule chose k = {k} and d = {d}, which is explosive. This is {model}."
+    return [Remark(fact, 'For the paper\'s choice, pass ic="bic".')]
+
+
+def on_search(
+    design: Design, search: Search, size: tuple[int, int], lags_open: bool
+) -> list[Remark]:
+    """Say if the paper's rule had to give way, or if a wider search could pass this `size`."""
+    grid, (k, d), (own_k, own_d), remarks = search.grid, size, search.own_sizes, []
+    if search.rule == "bic" and size == search.choice("bic", design) != (own_k.max(), own_d.max()):
+        covered = ((own_k <= k) & (own_d <= d))[grid.voters]
+        fact = (
+            f"The equations' largest choices, bandwidth {own_k.max()} and {own_d.max()} lags, are "
+            f"together too large for the sample. Bandwidth {k} and {counted(d, 'lag')} cover the "
+            f"choices of {covered.sum():,} of {len(covered):,} equations."
+        )
+        remarks.append(Remark(fact, 'To let each equation keep its own, pass ic="rowwise_bic".'))
+    held, widest = int(grid.lags[-1]), design.widest(grid.max_bandwidth + 1)
+    rows, limits = len(design.z) - held, {}
+    with_k, with_d = d, k  # The lags that go with the widest band, and the reverse.
+    if search.rule == "rowwise_bic":
+        with_k, with_d = int(own_d[own_k == k].min()), int(own_k[own_d == d].min())
+    room = largest_bandwidth(widest, rows, with_k, grid.n_terms)
+    if search.only_bandwidth is None and k == grid.max_bandwidth < room:
+        limits[f"bandwidth, {k},"] = "max_bandwidth"
+    room = largest_bandwidth(widest, rows - 1, d + 1, grid.n_terms)
+    if lags_open and d == held and with_d <= room:
+        limits[f"lag order, {d},"] = f'maxlags (with ic="{search.rule}")'
+    if limits:
+        chosen, verb = " and the chosen ".join(limits), "are" if len(limits) > 1 else "is"
+        advice = (
+            f"Try a larger {' and '.join(limits.values())}. If the choice keeps growing, the "
+            'series may need diff=1, seasonal=True or factors="auto", or be out of order.'
+        )
+        remarks.append(Remark(f"The chosen {chosen} {verb} at the limit of the search.", advice))
+    return remarks
+
+
+def _odd_series(design: Design, fit: BandFit) -> Remark | None:
+    odd, names = design.band.odd, design.sample.names
+    if odd is None or not fit.odd.any():
+        return None
+    causes = {
+        "Too few observations": odd.short,
+        "Flat for nearly the whole sample": odd.flat & ~odd.short,
+        "Too many gaps among the regressors": ~odd.mask & (fit.level > Level.COMMON),
+    }
+    sentences = [
+        f"{cause}: {listing(names[mask])}, fitted with {model}."
+        for cause, marked in causes.items()
+        for level, model in _MODELS.items()
+        if (mask := marked & (fit.level == level)).any()
+    ]
+    if odd.mask.any():
+        sentences.append(
+            "Short and flat series are left out of the other equations and of the search."
+        )
+    if (fit.estimate.rows <= fit.estimate.df_model).any():
+        sentences.append("A series with one observation gets the median error variance.")
+    return Remark(" ".join(sentences)) if sentences else None
+
+
+def _unlinked(design: Design, fit: BandFit, bandwidth: int) -> Remark | None:
+    band = design.band
+    if band.odd is None or not band.has_cuts:
+        return None
+    equations = np.flatnonzero(~fit.odd)[:, None]
+    if not equations.size:
+        return None
+    series = Band(band.p, band.neighbours).members(equations[:, 0], bandwidth)[0]
+    series = np.where(series >= 0, series, equations)
+    apart = np.unique(series[~band.odd.linked(equations, series) & ~fit.odd[series]])
+    if not apart.size:
+        return None
+    return Remark(
+        "These series barely overlap in time with a neighbour, and are left out of its equation: "
+        f"{listing(design.sample.names[apart])}."
+    )
+
+
+def _dropped(design: Design, fit: BandFit) -> list[Remark]:
+    planned, kept, names = fit.planned, fit.estimate.pattern, design.sample.names
+    if len(kept.columns) == len(planned.columns):
+        return []
+    keys = [x.equation * np.int64(x.n_columns) + x.columns for x in (planned, kept)]
+    gone = ~np.isin(keys[0], keys[1]) & ~fit.odd[planned.equation]
+    (lag, series), equation = planned.decode(planned.columns[gone]), planned.equation[gone]
+    remarks = []
+    if (lag > 0).any():
+        count = counted(len(np.unique(equation[lag > 0])), "equation")
+        fact = (
+            f"Lags of {listing(names[np.unique(series[lag > 0])])} are collinear with other "
+            f"regressors, as a total is with its parts, and are dropped from {count}. There their "
+            "coefficients are fixed at zero and use no degrees of freedom."
+        )
+        remarks.append(Remark(fact))
+    if (lag == 0).any():
+        fact = (
+            "Some exog columns have no variation of their own on the dates of the equations of "
+            f"{listing(names[np.unique(equation[lag == 0])])}. They are dropped there."
+        )
+        remarks.append(Remark(fact))
+    return remarks
+
+
+def _exact_fits(design: Design, fit: BandFit) -> Remark | None:
+    y, errors = design.sample.y, np.sqrt(fit.estimate.variance)
+    small = np.flatnonzero(~(errors > 1e-10 * np.abs(y[[0, -1]]).max(axis=0)) & ~fit.odd)
+    exact = small[errors[small] <= 1e-10 * np.nanstd(y[:, small], axis=0)]
+    if not exact.size:
+        return None
+    fact = (
+        "These series are fitted exactly, by their regressors alone: "
+        f"{listing(design.sample.names[exact])}. Their standard errors and intervals are rounding "
+        "noise."
+    )
+    return Remark(fact, "Remove a series that is fitted exactly, or pass it as exog.")
