@@ -87,7 +87,6 @@ def test_long_tables_seasonal_means_and_backtests(table):
     assert_allclose(ours.loc["last"], ours.loc["random walk"])
 
 
-@pytest.mark.xfail(reason="coordinates are read as pandas frames only", strict=False)
 def test_conditions_weights_distances_and_coordinates(table):
     res = fit(DATA[:70])
     ours, theirs = (

@@ -86,6 +86,7 @@ _IDIOMS: tuple[tuple[str, str | None, str | None], ...] = (
         r" If that row holds only units or notes, skip it with skip_rows_after_header=\1 instead.",
         r" If that row holds only units or notes, skip it with skip_rows_after_names=\1 instead.",
     ),
+    (r"read them again with dayfirst=True", "read them again with their format", None),
     (r", or with skiprows= or skipfooter= in read_csv", "", ""),
     (
         r"\bheader=None",
@@ -138,7 +139,7 @@ def advice_for(data: Any, time: Any = None, series: Any = None) -> Iterator[None
 
 
 def _rewritten(message: str, data: Any, time: Any, series: Any) -> str:
-    home = library(data) or "pandas"
+    home, original = library(data) or "pandas", message
     if time is not None:
         columns = {"DATE": _only(time), "DATES": [_only(time)], "KEY": _only(series)}
         for pattern, *forms in _LONG_IDIOMS:
@@ -158,8 +159,10 @@ def _rewritten(message: str, data: Any, time: Any, series: Any) -> str:
         )
     if not _PANDAS_CODE.search(message):
         return message
+    if time is not None:
+        original = _rewritten(original, None, time, series)
     index = f".set_index({_only(dates) or dates!r})" if dates and time is None else ""
-    return f"{message} That advice is for pandas, so start with df = df.to_pandas(){index}."
+    return f"{original} That advice is for pandas, so start with df = df.to_pandas(){index}."
 
 
 def _replaced(message: str, pattern: str, form: str | None, columns: dict[str, Any]) -> str:
