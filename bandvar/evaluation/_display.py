@@ -73,7 +73,7 @@ def plot(
     losses = scores.losses(loss)[:, : len(scores.dates) - horizon, horizon - 1]
     dates = figure.time_axis(axes[1], scores.dates[horizon:])
     ratios, against = scores.mean_loss(loss, base, by_series=True), scores.models[base]
-    title = "quantile loss" if loss == "quantile" else loss.upper()
+    title = "QL" if loss == "quantile" else loss.upper()
     groups = np.array_split(np.arange(p), min(p, MAX_POINTS))
     lines, own = [], len(scores.models) - scores.benchmarks
     for at in range(len(scores.models)):
@@ -86,7 +86,7 @@ def plot(
         marker = "." if p <= 20 and at != base else ""
         lines += axes[0].plot([group.mean() for group in groups], means, marker=marker, **style)
         gaps = np.nan_to_num(mean_of_seen(losses[at] - losses[base], axis=1))
-        if at < own or at == base:
+        if (at < own or at == base) and not np.isnan(losses[at]).all():
             axes[1].plot(dates, gaps.cumsum(), marker="." if len(dates) < 3 else "", **style)
         if count == 3:
             axes[2].plot(
@@ -104,7 +104,7 @@ def plot(
     axes[1].set(title=f"Over time, horizon {horizon}", ylabel=f"Cumulative excess {title}")
     scaled: list[Axes] = [axes[0], *axes[2:]]
     for ax in scaled:
-        ax.set_ylabel(f"{title[0].upper()}{title[1:]} ratio")
+        ax.set_ylabel(f"{title} ratio")
         low, high = ax.dataLim.intervaly
         if high > 4 * low > 0:
             ax.set_yscale("log", base=2)

@@ -119,8 +119,9 @@ def _distribution(
     ahead: Any, point: Callable[[], Array], read: Callable[[Any], Array], levels: Array
 ) -> Predictions:
     """Read a `Forecast`. If it is normal, its mean and standard error say all."""
-    normal = Predictions(read(ahead.predicted_mean), read(ahead.se_mean))
+    # Quantiles come first: they keep any draws, which the moments then use again.
     ends = np.array([read(ahead.quantile(q)) for q in levels[[0, -1]]])
+    normal = Predictions(read(ahead.predicted_mean), read(ahead.se_mean))
     tolerance = 1e-9 * normal.se + 1e-14 * np.abs(normal.point)
     if not (np.abs(ends - normal.at(levels[[0, -1]])) > tolerance).any():
         return normal

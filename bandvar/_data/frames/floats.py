@@ -25,13 +25,24 @@ def read_cells(frame: pd.DataFrame) -> tuple[Array, Array | None]:
     for j, (_, column) in enumerate(frame.items()):
         if column.dtype.kind in "fiub":
             values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
-            continue
-        for t, (cell, absent) in enumerate(zip(column.tolist(), column.isna(), strict=True)):
-            try:
-                values[t, j] = np.nan if absent else _number(cell)
-            except (TypeError, ValueError, OverflowError):
-                values[t, j], bad[t, j] = np.nan, True
+        else:
+            values[:, j], bad[:, j] = _read_column(column)
     return values, bad if bad.any() else None
+
+
+def _read_column(column: pd.Series) -> tuple[Array, Array]:
+    """Read each distinct cell once, since a long table repeats its labels."""
+    try:
+        codes, cells = pd.factorize(column)
+    except (TypeError, NotImplementedError):  # Such as cells that hold lists.
+        codes, cells = np.where(column.isna(), -1, np.arange(len(column))), column
+    values, bad = np.full(len(cells) + 1, np.nan), np.zeros(len(cells) + 1, dtype=bool)
+    for at, cell in enumerate(cells.tolist()):
+        try:
+            values[at] = _number(cell)
+        except (TypeError, ValueError, OverflowError):
+            bad[at] = True
+    return values[codes], bad[codes]
 
 
 def _number(cell: Any) -> float:
