@@ -83,7 +83,7 @@ class SeasonalMeans:
         )
         data = _numbers(data)
         if len(data) < 2:
-            raise ValueError(f"Seasonal means need two full cycles; data has {len(data)} dates.")
+            raise ValueError(f"Seasonal means need two full cycles; data has {len(data)} rows.")
         dates = _parsed(data.index)
         self._first = data.index[0] if dates is None else dates.min()
         self._step = _step(data.index, self.period) if isinstance(self.period, int) else None
@@ -92,7 +92,7 @@ class SeasonalMeans:
         if groups.size().median() < 2:
             raise ValueError(
                 f"Seasonal means need two full cycles, but with period={self.period!r} most "
-                f"seasons occur once in these {len(data):,} dates. Use more dates or fewer seasons."
+                f"seasons occur once in these {len(data):,} observations. Use more data or fewer seasons."
             )
         if len(self.means) == 1:
             raise ValueError(

@@ -257,12 +257,12 @@ def _warn_once(heard: list[tuple[Hashable, int, str]], data: pd.DataFrame, fits:
 def _describe(plan: list[Stretch], setup: Setup) -> str:
     first, window = plan[0], setup.window
     if len(plan) == 1:
-        text = f"Fitted once, on {first.stop - first.start:,} dates."
+        text = f"Fitted once, on {first.stop - first.start:,} observations."
     else:
         every = (
-            "at every origin" if len(first.origins) == 1 else f"every {len(first.origins)} dates"
+            "at every origin" if len(first.origins) == 1 else f"every {len(first.origins)} origins"
         )
-        kind = f"a rolling window of {window:,} dates" if window else "an expanding window"
+        kind = f"a rolling window of {window:,} observations" if window else "an expanding window"
         text = f"Refitted {every}, on {kind}."
     if setup.means is not None:
         text += f" Seasonal means (period {setup.means}) come from the fitting dates alone."

@@ -19,7 +19,7 @@ def check_layout(frame: pd.DataFrame, values: Array, bad: Array | None) -> None:
     """Raise an error for a layout that is recognisably wrong; `bad` marks text cells."""
     check_split(frame, bad)
     if not frame.size:
-        raise ValueError(f"The data are empty: {len(frame)} dates of {frame.shape[1]} series.")
+        raise ValueError(f"The data are empty: {len(frame)} rows of {frame.shape[1]} series.")
     text = text_columns(values, bad)
     if bad is not None:
         check_header_rows(frame, bad)
