@@ -62,8 +62,10 @@ class AdviceMixin(ResultsBase):
             z = np.hstack([z, np.arange(len(y))[:, None] % period == np.arange(1, period)])
             screening = Screening.of(y, z)
         levels, rows = self._levels(screening), screening.outliers()
-        if levels and rows.size and np.nanmin(y) > 0:  # Growing levels have growing changes.
-            rows = np.intersect1d(rows, Screening.of(np.log(y), z).outliers())
+        if rows.size and not trained.transform.curved.any() and np.nanmin(trained.given.y) > 0:
+            # The changes of a growing series grow too, which makes no outlier.
+            logs = trained.transform.difference(np.log(trained.given.y))
+            rows = np.intersect1d(rows, Screening.of(logs, z).outliers())
         dominate = self._estimator.classical and screening.dominate(rows)
         return [levels, season, self._wild_dates(trained, rows, dominate)]
 
