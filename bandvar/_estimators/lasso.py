@@ -6,22 +6,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bandvar._base.parallel import mapper
+from bandvar._base.settings import check_dense
 from bandvar._core.estimators.estimate import Estimate
-from bandvar._core.estimators.lasso import fit_lasso, least_dates
+from bandvar._core.estimators.lasso import FOLDS, fit_lasso, least_dates
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
 from bandvar._estimators.base import Description, Fit
-from bandvar._estimators.penalised import NO_ERRORS, USE_FIT, Penalised, prepare, workers
+from bandvar._estimators.penalised import USE_FIT, Penalised, Problem, SetAside, workers
 
 
 @dataclass(frozen=True, eq=False)
 class Lasso(Penalised):
-    """Each equation's penalty, `alpha`."""
+    """Each equation's penalty, `alpha`, which is NaN for a series that was `set_aside`."""
 
     name, title = "lasso", "Lasso"
 
     alpha: Array
+    set_aside: SetAside | None = None
 
     @classmethod
     def fit(
@@ -40,12 +44,14 @@ class Lasso(Penalised):
                 "distances and penalties belong to the taper; the lasso takes neither."
             )
         run = mapper(n_jobs, "Fitting", "processes")
-        y, z, rows = prepare(sample, trend, lags, least_dates)
-        fit = fit_lasso(y, z, lags, mapper=run)
-        estimate = Estimate.from_matrices(
-            fit.sparse, fit.exog_coefs, None, fit.error_variance, rows, fit.edf
-        )
-        return Fit(cls(fit.alphas), estimate)
+        problem = Problem.of(sample, trend, lags, least_dates)
+        n, p = sample.y.shape
+        check_dense("The lasso", (FOLDS + 1, n, p * lags), 'fewer lags, or method="taper"')
+        fit = fit_lasso(problem.y[:, problem.regular], problem.z, lags, mapper=run)
+        estimate, set_aside = problem.complete(fit)
+        alpha = np.full(p, np.nan)
+        alpha[problem.regular] = fit.alphas
+        return Fit(cls(alpha, set_aside), estimate, set_aside.concerns(sample))
 
     def refit(self, sample: Sample, trend: str, lags: int, options: Mapping[str, Any]) -> Fit:
         """Fit again, and choose the penalties afresh."""
@@ -58,4 +64,4 @@ class Lasso(Penalised):
     def describe(self, sample: Sample, trend: str, estimate: Estimate) -> Description:
         """Add the penalties to the table of fit."""
         measures = {"Penalty (alpha)": self.alpha}
-        return Description("validation", [], measures, [NO_ERRORS], [USE_FIT])
+        return Description("cross-validation", [], measures, self._notes(sample), [USE_FIT])

@@ -4,27 +4,75 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bandvar._base.checks import counted, one_of
+from bandvar._base.checks import counted, listing, one_of
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import usable_dates
 from bandvar._core.design.terms import mean_filled
+from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.estimators.robust import odd
+from bandvar._core.estimators.robust.outliers import with_aftermath
 from bandvar._core.types import Array
+from bandvar._data.labels import date_text
 from bandvar._data.sample import Sample
 from bandvar._estimators.base import Estimator, Fit
-from bandvar._estimators.refusals import check_rows, check_terms
+from bandvar._estimators.refusals import check_terms
 
 DEFAULT_LAGS = 4
 NO_ERRORS = "Shrunk coefficients have no classical standard errors."
 USE_FIT = "For standard errors and tests use fit()."
+_DATES_LISTED = 6
+#: Just after an outlier, a residual of another series is its spillover if this many mean sizes.
+_SPILLOVER = 4.0
+_ODDITIES = {
+    odd.SHORT: "too few consecutive observations",
+    odd.ENDED: "ended long ago",
+    odd.FLAT: "flat for nearly the whole sample",
+}
 
 
 def default_lags(sample: Sample) -> int:
-    """Take four lags, or fewer if there are under five dates for each."""
+    """Take four lags, or fewer if there are under five observations for each."""
     return min(DEFAULT_LAGS, max(len(sample.y) // 5, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class SetAside:
+    """The `kinds` of the series, as in `odd`, and the rows and columns of the `outliers`."""
+
+    kinds: Array
+    outliers: Array
+
+    def concerns(self, sample: Sample) -> tuple[str, ...]:
+        """Name the odd series."""
+        parts = [
+            f"{listing(sample.names[self.kinds == kind])} ({reason})"
+            for kind, reason in _ODDITIES.items()
+            if (self.kinds == kind).any()
+        ]
+        text = (
+            "These series get a first-order autoregression about their own mean, and are left out "
+            f"of the other equations: {'; '.join(parts)}."
+        )
+        return (text,) if parts else ()
+
+    def notes(self, sample: Sample) -> list[str]:
+        """Say for the summary what was set aside."""
+        if not self.outliers.size:
+            return [*self.concerns(sample)]
+        rows, counts = np.unique(self.outliers[0], return_counts=True)
+        most = np.sort(rows[np.argsort(-counts, kind="stable")[:_DATES_LISTED]])
+        dates = ", ".join(date_text(date) for date in sample.index[most])
+        return [
+            *self.concerns(sample),
+            f"The error variances leave out {counted(int(counts.sum()), 'outlier')} in "
+            f"{len(np.unique(self.outliers[1])):,} series, "
+            f"{'most often ' * (len(rows) > _DATES_LISTED)}at {dates}.",
+        ]
 
 
 class Penalised(Estimator):
@@ -32,6 +80,22 @@ class Penalised(Estimator):
 
     classical = False
     imputes = True
+    set_aside: SetAside | None
+
+    def usual_resid(self, resid: Array, lags: int) -> Array:
+        """Leave out each outlier, the residuals with it among their lags, and its spillovers."""
+        if self.set_aside is None or not self.set_aside.outliers.size:
+            return resid
+        marks = np.zeros((lags + len(resid), resid.shape[1]), dtype=bool)
+        marks[tuple(self.set_aside.outliers)] = True
+        marks = with_aftermath(marks.T, lags).T[lags:]
+        sizes = np.where(marks, np.nan, np.abs(resid))
+        usual = np.nansum(sizes, axis=0) / np.maximum((sizes >= 0).sum(axis=0), 1)
+        marks |= marks.any(axis=1, keepdims=True) & (sizes > _SPILLOVER * usual)
+        return np.where(marks, np.nan, resid)
+
+    def _notes(self, sample: Sample) -> list[str]:
+        return [*(self.set_aside.notes(sample) if self.set_aside else []), NO_ERRORS]
 
     @classmethod
     @abstractmethod
@@ -55,24 +119,74 @@ def workers(options: Mapping[str, Any]) -> int | None:
     )
 
 
-def prepare(
-    sample: Sample, trend: str, lags: int, least: Callable[[int], int]
-) -> tuple[Array, Array, Array]:
-    """Give the series, terms without gaps, and each equation's dates, at least `least(terms)`."""
-    y, z = sample.y, sample.terms(trend)
-    (n, p), m = y.shape, z.shape[1]
-    need = least(m)
-    if n - lags < need:
-        most = f"Use maxlags={n - need} or less." if n > need else f"It needs {need + 1} dates."
-        raise ValueError(
-            f"Too few dates: {n} dates less {counted(lags, 'lag')} leave {max(n - lags, 0)} "
-            f"usable rows. With {m} unpenalised regressors, validation needs {need}. {most}"
+@dataclass(frozen=True)
+class Problem:
+    """The series, the terms without gaps, and each equation's observations and kind."""
+
+    y: Array
+    z: Array
+    rows: Array
+    kinds: Array
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        trend: str,
+        lags: int,
+        least: Callable[[int], int],
+        usable: Callable[[Array, int], Array] | None = None,
+    ) -> Problem:
+        """
+        Check the data. An equation needs `least(terms)` observations with all its own lags.
+
+        An estimator that can do without some lags says which dates are then `usable`. Twice as
+        many of those will do.
+        """
+        y, z = sample.y, sample.terms(trend)
+        (n, p), m = y.shape, z.shape[1]
+        need = least(m)
+        if n - lags < need:
+            most = (
+                f"Use maxlags={n - need} or less." if n > need else f"It needs {need + 1} in all."
+            )
+            raise ValueError(
+                f"Too few observations: {n} less {counted(lags, 'lag')} leave {max(n - lags, 0)}. "
+                f"With {counted(m, 'deterministic or exogenous term')}, cross-validation needs "
+                f"{need}. {most}"
+            )
+        check_terms(sample, trend, z, lags)
+        lost = np.isnan(z).any(axis=1) & (np.arange(n) >= lags)
+        if lost.any():
+            y = np.where(lost[:, None], np.nan, y)
+        rows = usable_dates(y, z, Pattern.banded(p, 0, lags, m)).sum(axis=1)
+        if usable is not None and (rows < need).any():
+            partial = np.count_nonzero(usable(~np.isnan(y.T), lags), axis=1)
+            rows = np.where((rows < need) & (partial >= 2 * need + lags), partial, rows)
+        if (rows < need).all():
+            best = int(rows.argmax())
+            raise ValueError(
+                f"Too few observations: cross-validation needs {need} that have "
+                f"{counted(lags, 'lag')}, and gaps leave at most {rows[best]}, in the series "
+                f"{sample.name(best)!r}. Use {'fewer lags, or ' * (lags > 1)}data with fewer gaps."
+            )
+        return cls(y, mean_filled(z), rows, odd.classify(y, rows < need))
+
+    @property
+    def regular(self) -> Array:
+        """The series that are fitted together."""
+        return np.flatnonzero(self.kinds == odd.REGULAR)
+
+    def complete(self, fit: odd.Equations) -> tuple[Estimate, SetAside]:
+        """Add the odd series to the fit of the regular ones."""
+        fit = odd.with_odd_series(fit, self.y, self.z, self.kinds)
+        seen = (~np.isnan(self.y)).sum(axis=0)
+        estimate = Estimate.from_matrices(
+            fit.sparse,
+            fit.exog_coefs,
+            (fit.left, fit.right),
+            fit.error_variance,
+            np.where(self.kinds == odd.REGULAR, self.rows, seen),
+            fit.edf,
         )
-    check_terms(sample, trend, z, lags)
-    lost = np.isnan(z).any(axis=1) & (np.arange(n) >= lags)
-    if lost.any():
-        y = np.where(lost[:, None], np.nan, y)
-    own = Pattern.banded(p, 0, lags, m)
-    rows = usable_dates(y, z, own).sum(axis=1)
-    check_rows(sample, rows, np.full(p, need), own.counts, counted(lags, "lag"))
-    return y, mean_filled(z), rows
+        return estimate, SetAside(self.kinds, fit.outliers)

@@ -5,25 +5,32 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from bandvar._base import settings
 from bandvar._base.blas import one_thread
 from bandvar._base.checks import one_of
 from bandvar._base.parallel import mapper
-from bandvar._core.design.neighbours import Neighbours, neighbours_in_order
+from bandvar._core.design.neighbours import Neighbours, neighbours_from_sparse, neighbours_in_order
 from bandvar._core.estimators import taper
 from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.estimators.robust.explosive import Shrinkage
+from bandvar._core.types import Array
 from bandvar._data.sample import Sample
 from bandvar._estimators.base import Description, Fit
 from bandvar._estimators.distances import read_distances
-from bandvar._estimators.penalised import NO_ERRORS, USE_FIT, Penalised, prepare, workers
+from bandvar._estimators.penalised import USE_FIT, Penalised, Problem, SetAside, workers
 from bandvar._report.table import Table
 
 #: The observations that blocked cross-validation needs, beyond one for each term.
 SPARE_ROWS = 6
+#: The cycles whose means a user may have removed, longest first, and how many of them are few.
+_PERIODS, _FEW_CYCLES = (52, 24, 12, 7, 5, 4), 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,8 @@ class Taper(Penalised):
     penalties: dict[str, float]
     fixed: tuple[str, ...] = ()
     neighbours: Neighbours | None = None
+    set_aside: SetAside | None = None
+    shrinkage: Shrinkage | None = None
 
     @classmethod
     def fit(
@@ -69,7 +78,20 @@ class Taper(Penalised):
         half = len(cells) // 2
         rows = [[*a, f"  {b[0]}", b[1]] for a, b in zip(cells[:half], cells[half:], strict=False)]
         table = Table(rows, None, "Penalties", "lrlr")
-        return Description("validation", [table], notes=[NO_ERRORS], hints=[USE_FIT])
+        notes = self._notes(sample)
+        if self.shrinkage is not None:
+            notes.insert(0, _further_shrinkage(self.shrinkage))
+        return Description("cross-validation", [table], notes=notes, hints=[USE_FIT])
+
+
+def _further_shrinkage(shrinkage: Shrinkage) -> str:
+    moved = f"moved {1 - shrinkage.weight:.0%} of the way to each series' own AR(1)"
+    damped = f"multiplied by {shrinkage.damping:.4f} for each lag"
+    steps = [moved] * (shrinkage.weight < 1) + [damped] * (shrinkage.damping < 1)
+    return (
+        f"These penalties alone give an explosive model (spectral radius {shrinkage.radius:.4f}), "
+        f"so the lag coefficients were shrunk further: {' and '.join(steps)}."
+    )
 
 
 def _fit(
@@ -81,16 +103,63 @@ def _fit(
     n_jobs: int | None,
 ) -> Fit:
     run = mapper(n_jobs, "Fitting")
-    y, z, rows = prepare(sample, trend, lags, lambda m: m + SPARE_ROWS)
-    near = neighbours or neighbours_in_order(len(rows))
+    problem = Problem.of(sample, trend, lags, lambda m: m + SPARE_ROWS, taper.usable_dates)
+    near = _among(neighbours, problem.regular)
+    _check_size(lags, near)
+    y, z, chosen = problem.y[:, problem.regular], problem.z, given
+    run_taper = partial(taper.fit_taper, mapper=run, progress=mapper(1, "Tuning"))
     with one_thread():
-        fit = taper.fit_taper(
-            y, z, lags, near, penalties=given, mapper=run, progress=mapper(1, "Tuning")
+        if len(given) < len(taper.PENALTY_NAMES) and (removed := _removed_season(y)).size:
+            chosen = run_taper(y, np.hstack([z, removed]), lags, near, penalties=given).penalties
+        seasonal = sample.seasonal_columns(trend).tolist()
+        fit = run_taper(y, z, lags, near, penalties=chosen, seasonal=seasonal)
+    estimate, set_aside = problem.complete(fit)
+    estimator = Taper(fit.penalties, tuple(given), neighbours, set_aside, fit.shrinkage)
+    return Fit(estimator, estimate, set_aside.concerns(sample))
+
+
+def _removed_season(y: Array) -> Array:
+    """
+    Give seasonal dummies if the seasonal means of a few cycles were taken out of `y`; else none.
+
+    Each held-out block of such data mirrors the others, which cross-validation would take for a
+    good forecast, unless it estimates the means again without the block.
+    """
+    n, seen = len(y), ~np.isnan(y)
+    if n <= _FEW_CYCLES * max(_PERIODS):
+        x = np.where(seen, y - np.nanmean(y, axis=0), 0.0)
+        for period in _PERIODS:
+            if 2 * period <= n <= _FEW_CYCLES * period:
+                dummies = 1.0 * (np.arange(n)[:, None] % period == np.arange(1, period))
+                if np.mean(np.abs(x.T @ dummies).max(axis=1) < 1e-3 * x.std(axis=0)) > 0.5:
+                    return dummies
+    return np.empty((n, 0))
+
+
+def _among(neighbours: Neighbours | None, series: Array) -> Neighbours:
+    """Give the neighbours of some series among themselves."""
+    if neighbours is None:
+        return neighbours_in_order(len(series))
+    if len(series) == len(neighbours.index):
+        return neighbours
+    index, distance = neighbours.index[series], neighbours.distance[series]
+    kept = np.isin(index, series)
+    at = np.nonzero(kept)[0], np.searchsorted(series, index[kept])
+    return neighbours_from_sparse(sparse.coo_array((distance[kept], at), (len(series),) * 2))
+
+
+def _check_size(lags: int, near: Neighbours) -> None:
+    """Refuse more regressors than the limit, and name the most lags within it."""
+    sizes = taper.regressor_counts(lags, *near.index.shape)
+    if sizes[-1] > settings.options.max_regressors:
+        most = np.count_nonzero(sizes <= settings.options.max_regressors)
+        raise ValueError(
+            f"With maxlags={lags} each equation of the taper has {sizes[-1]:,} regressors, above "
+            f"the limit of {settings.options.max_regressors:,}, and its time grows with their "
+            f"cube. {f'Use maxlags={most} or less, or raise' if most else 'Raise'} "
+            "bandvar.options.max_regressors. For a long seasonal cycle, pass seasonal=True to "
+            "BandedVAR."
         )
-    estimate = Estimate.from_matrices(
-        fit.sparse, fit.exog_coefs, (fit.left, fit.right), fit.error_variance, rows, fit.edf
-    )
-    return Fit(Taper(fit.penalties, tuple(given), neighbours), estimate)
 
 
 def _read_penalties(penalties: Mapping[str, float] | None) -> dict[str, float]:

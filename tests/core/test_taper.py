@@ -9,11 +9,11 @@ from scipy import sparse
 
 from bandvar._base.parallel import mapper
 from bandvar._core.estimators import taper
-from bandvar._core.estimators.taper import fit as fit_module
+from bandvar._core.estimators.taper import panel as panel_module
 from bandvar._core.estimators.taper.factors import factor_weights
 from bandvar._core.estimators.taper.gaps import fill_gaps, usable_dates
-from bandvar._core.estimators.taper.penalties import Ridge
-from bandvar._core.estimators.taper.validation import Folds, Validation, fold_grams
+from bandvar._core.estimators.taper.search.penalties import Ridge
+from bandvar._core.estimators.taper.search.validation import Folds, Validation, fold_grams
 
 PENALTIES = {
     "own_first": 4.0,
@@ -227,7 +227,7 @@ def test_chosen_penalties_reproduce_the_fit_and_given_ones_are_kept():
 def test_workers_and_blocks_do_not_matter(monkeypatch):
     y = panel(60, 12)
     whole = fit(y)
-    monkeypatch.setattr(fit_module, "_BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr(panel_module, "_BLOCK_ENTRIES", 5000)
     serial = fit(y)
     assert_array_equal(coefs_of(fit(y, mapper=mapper(2, "test"))), coefs_of(serial))
     assert_allclose(coefs_of(serial), coefs_of(whole), atol=1e-9)

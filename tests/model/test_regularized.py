@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from bandvar import BandedVAR, BandedVARResults
+from bandvar import BandedVAR, BandedVARResults, options
 from bandvar.simulation import random_coefs, simulate
 
 N, P = 120, 8
@@ -130,7 +130,7 @@ def test_default_lags(data, n, lags):
 
 
 @pytest.mark.parametrize(
-    ("options", "error", "message"),
+    ("arguments", "error", "message"),
     [
         ({"maxlags": 0}, ValueError, "maxlags"),
         ({"maxlags": 118}, ValueError, "Use maxlags=113 or less"),
@@ -148,13 +148,16 @@ def test_default_lags(data, n, lags):
         ({"distances": pd.DataFrame(APART)}, ValueError, "no row for the series 'A'"),
     ],
 )
-def test_bad_input_is_explained(data, options, error, message):
+def test_bad_input_is_explained(data, arguments, error, message):
     with pytest.raises(error, match=message):
-        BandedVAR(data).fit_regularized(**options)
+        BandedVAR(data).fit_regularized(**arguments)
 
 
-@pytest.mark.parametrize(("method", "dates"), [("taper", 7), ("lasso", 10)])
-def test_a_series_too_short_to_validate_is_named(data, method, dates):
-    short = data.assign(C=data["C"].iloc[-dates:])
-    with pytest.raises(ValueError, match=f"'C' has too few dates.* {dates} are needed"):
-        BandedVAR(short, missing="drop").fit_regularized(1, method=method)
+def test_too_many_lags_are_refused_until_the_limit_is_raised(data):
+    model = BandedVAR(data.iloc[:, :3])  # Each lag brings three series and three factors.
+    with options.using(max_regressors=20), pytest.raises(ValueError, match=r"24 regr.*maxlags=3"):
+        model.fit_regularized(4)
+    with options.using(max_regressors=24):
+        assert model.fit_regularized(4).k_ar == 4
+    with pytest.raises(ValueError, match=r"950 regressors.*options\.max_regressors"):
+        BandedVAR(np.random.default_rng(0).normal(size=(100, 40))).fit_regularized(60)

@@ -11,6 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bandvar._core.design.terms import has_constant
+from bandvar._core.estimators.robust.odd import Equations
+from bandvar._core.estimators.robust.outliers import often_moves, variance_outliers
+from bandvar._core.estimators.taper.panel import orthonormal
+from bandvar._core.estimators.taper.scaling import standardise
 from bandvar._core.types import Array, Mapper, serial
 
 FOLDS = 5
@@ -23,30 +28,21 @@ NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
-class LassoFit:
+class LassoFit(Equations):
     """
-    A VAR fitted by the lasso.
+    A VAR fitted by the lasso, which has no factors.
+
+    An equation's `edf` counts its non-zero coefficients, and its `error_variance` is the mean
+    squared error in cross-validation.
 
     Attributes
     ----------
-    sparse : list of csr_array
-        The p x p coefficients of each lag, in the units of the data.
-    exog_coefs : ndarray
-        The m x p coefficients of the unpenalised columns.
-    edf : ndarray
-        Each equation's number of non-zero lag coefficients, plus m.
     alphas : ndarray
         Each equation's penalty in ``RSS / (2 rows) + alpha * sum(abs(b))``, where the response
         and the regressors have mean square 1 once the unpenalised columns are taken out.
-    error_variance : ndarray
-        Each equation's mean squared one-step error on the dates left out in validation.
     """
 
-    sparse: list[sparse.csr_array]
-    exog_coefs: Array
-    edf: Array
     alphas: Array
-    error_variance: Array
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,8 @@ def fit_lasso(y: Array, z: Array, lags: int, *, mapper: Mapper = serial) -> Lass
 
     The folds are five runs of consecutive dates. An equation uses the dates on which its own
     series and that series' lags are observed. A missing lag of any other series is replaced by
-    its AR(1) forecast, so a hole in one series costs the other equations no dates.
+    its AR(1) forecast, so a hole in one series costs the other equations no dates. Outliers that
+    would decide a series' variance are treated as missing.
 
     Parameters
     ----------
@@ -84,6 +81,10 @@ def fit_lasso(y: Array, z: Array, lags: int, *, mapper: Mapper = serial) -> Lass
     """
     _lasso_path()
     (n, p), m = y.shape, z.shape[1]
+    outliers = _outliers(y, z)
+    left = _usable_dates(np.where(outliers, np.nan, y), lags).sum(axis=0)
+    outliers &= left >= least_dates(m)
+    y = np.where(outliers, np.nan, y)
     usable = _usable_dates(y, lags)
     filled = _fill_gaps(y)
     x = np.hstack([filled[lags - lag : n - lag] for lag in range(1, lags + 1)])
@@ -107,6 +108,9 @@ def fit_lasso(y: Array, z: Array, lags: int, *, mapper: Mapper = serial) -> Lass
     )
     return LassoFit(
         sparse=[sparse.csr_array(stacked[:, lag * p : (lag + 1) * p]) for lag in range(lags)],
+        left=np.zeros((lags, p, 0)),
+        right=np.zeros((0, p)),
+        outliers=np.array(np.nonzero(outliers)),
         exog_coefs=np.column_stack([equation.exog_coefs for equation in equations]),
         edf=counts + float(m),
         alphas=np.array([equation.alpha for equation in equations]),
@@ -133,6 +137,14 @@ def _quiet() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         yield
+
+
+def _outliers(y: Array, z: Array) -> Array:
+    """Mark the outliers of the series' first-order autoregressions."""
+    constant = has_constant(z)
+    scaling = standardise(y, orthonormal(z[1:], constant)[0], constant)
+    weights = (scaling.shocks != 0) * often_moves(y)[:, None] * scaling.recency
+    return np.pad(variance_outliers(scaling.shocks, weights).T, ((1, 0), (0, 0)))
 
 
 def _usable_dates(y: Array, lags: int) -> Array:

@@ -8,7 +8,9 @@ from bandvar._core.design.neighbours import (
     neighbours_in_order,
 )
 from bandvar._core.estimators.taper.fit import TaperFit, fit_taper
-from bandvar._core.estimators.taper.penalties import PENALTY_NAMES
+from bandvar._core.estimators.taper.gaps import usable_dates
+from bandvar._core.estimators.taper.layout import regressor_counts
+from bandvar._core.estimators.taper.search.penalties import PENALTY_NAMES
 
 __all__ = [
     "MAX_NEIGHBOURS",
@@ -19,4 +21,6 @@ __all__ = [
     "neighbours_from_dense",
     "neighbours_from_sparse",
     "neighbours_in_order",
+    "regressor_counts",
+    "usable_dates",
 ]

@@ -68,13 +68,6 @@ class Common:
         """The factor on the first lag, which gives a typical series a variance of about one."""
         return max(1 - self.rho**2, 0.01) ** 0.5
 
-    @property
-    def basis(self) -> Array:
-        """The matrix whose row l makes a source's regressor l from its lags."""
-        basis = np.eye(self.lags) - self.rho * np.eye(self.lags, k=-1)
-        basis[0, 0] = self.level_factor
-        return basis
-
 
 @dataclass(frozen=True)
 class Block:

@@ -10,9 +10,9 @@ from scipy.linalg.blas import dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from bandvar._core.estimators.taper.design import Block, Common, Design, build_designs
-from bandvar._core.estimators.taper.penalties import equation_ridge, penalise
 from bandvar._core.estimators.taper.projection import partial_out, projector
-from bandvar._core.estimators.taper.validation import Folds, fold_grams
+from bandvar._core.estimators.taper.search.penalties import equation_ridge, penalise
+from bandvar._core.estimators.taper.search.validation import Folds, fold_grams
 from bandvar._core.types import Array
 
 
@@ -68,10 +68,8 @@ def solve_block(
     -------
     coefs : ndarray, shape (e, k)
         The coefficients of the regressors.
-    on_z : ndarray, shape (e, m)
-        The coefficients of ``common.z``.
-    edf, variance : ndarray, shape (e,)
-        The trace of the hat matrix, and the variance of a one-step forecast error.
+    resid, leverage, known, on_z : ndarray
+        The fields of `Errors`.
     """
     designs, parts = [], []
     for design in build_designs(block, common):
@@ -79,10 +77,8 @@ def solve_block(
         contrast, equation = np.zeros((len(coefs), len(design.table))), np.arange(len(coefs))
         contrast[equation[:, None], design.rows[:, :-1]] = -coefs
         contrast[equation, design.rows[:, -1]] = 1.0
-        # Variances drift faster than slopes, so old dates are discounted twice over.
-        weights = (design.known * common.recency) ** 2
-        variance = _error_variance(contrast @ design.table, leverage, weights)
-        parts.append((coefs, contrast @ design.on_z, leverage.sum(axis=1), variance))
+        known = np.broadcast_to(design.known, leverage.shape)
+        parts.append((coefs, contrast @ design.table, leverage, known, contrast @ design.on_z))
         designs.append(design.members)
     order = np.argsort(np.concatenate(designs))
     return tuple(np.concatenate(part)[order] for part in zip(*parts, strict=True))
@@ -114,19 +110,3 @@ def _ridge(
         leverage[i] = np.einsum("kt,kt->t", x, x)
         leverage[i] += np.einsum("gt,gt->t", passed_on.T @ x, pooled[i, :-1])
     return coefs, leverage + design.z_leverage
-
-
-def _error_variance(residuals: Array, leverage: Array, weights: Array) -> Array:
-    """
-    Average the squared leave-one-out errors, and allow for the error of that average.
-
-    A date that is fitted exactly, as by a dummy of its own, has no such error. A series with
-    fewer than three errors has the number made up with errors of the standard size.
-    """
-    weights = weights * (leverage < 0.99)
-    errors = residuals / (1 - np.minimum(leverage, 0.99))
-    weights *= (weights.sum(axis=1) / np.maximum((weights**2).sum(axis=1), 1e-300))[:, None]
-    count = weights.sum(axis=1)  # The number of equal weights that would be as precise.
-    unseen = np.maximum(3 - count, 0.0)
-    mean = ((weights * errors**2).sum(axis=1) + unseen) / (count + unseen)
-    return mean * (1 + 2 / (count + unseen))

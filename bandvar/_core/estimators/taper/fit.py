@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bandvar._core.design.neighbours import Neighbours
-from bandvar._core.design.terms import has_constant
-from bandvar._core.estimators.taper.design import Block, Common
+from bandvar._core.estimators.robust.explosive import Shrinkage, needed_shrinkage
+from bandvar._core.estimators.robust.odd import Equations
 from bandvar._core.estimators.taper.equations import (
     Shared,
     equation_folds,
     shared_grams,
     solve_block,
 )
-from bandvar._core.estimators.taper.factors import factor_weights
-from bandvar._core.estimators.taper.gaps import fill_gaps
-from bandvar._core.estimators.taper.layout import MEAN, NEIGHBOUR, OWN, equation_layout
-from bandvar._core.estimators.taper.penalties import (
+from bandvar._core.estimators.taper.errors import Errors
+from bandvar._core.estimators.taper.panel import Panel
+from bandvar._core.estimators.taper.search.penalties import (
     EQUATION,
     PENALTY_NAMES,
     SHARED,
@@ -29,107 +26,32 @@ from bandvar._core.estimators.taper.penalties import (
     penalise,
     shared_ridge,
 )
-from bandvar._core.estimators.taper.scaling import standardise
-from bandvar._core.estimators.taper.tuning import tune
-from bandvar._core.estimators.taper.validation import Folds, Validation
+from bandvar._core.estimators.taper.search.tuning import tune
+from bandvar._core.estimators.taper.search.validation import Folds, Validation
+from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array, Mapper, serial
-
-#: The number of blocks of consecutive dates that are held out in turn.
-FOLDS = 5
 
 #: The most equations that estimate the shared coefficients, and that tune the other penalties.
 #: Past these, more equations add time and no accuracy.
 _SHARING_EQUATIONS = 500
 _TUNING_EQUATIONS = 32
 
-_BLOCK_ENTRIES, _BLOCK_EQUATIONS = 1_000_000, 48
-
 
 @dataclass(frozen=True)
-class TaperFit:
+class TaperFit(Equations):
     """
-    A fitted taper, in the user's units.
-
-    The forecast of ``y[t]`` is ``z[t] @ exog_coefs`` plus the sum over l of
-    ``(sparse[l] + left[l] @ right) @ y[t - 1 - l]``.
+    A fitted taper. Its factors are the cross-section mean, then the principal components.
 
     Attributes
     ----------
-    sparse : list of scipy.sparse.csr_array, shape (p, p)
-        For each lag, the coefficients of each series itself and of its neighbours.
-    left : ndarray, shape (lags, p, r)
-        The coefficients of the factors.
-    right : ndarray, shape (r, p)
-        The factors' weights: the cross-section mean, then the principal components.
-    exog_coefs : ndarray, shape (m, p)
-        The coefficients of the unpenalised columns.
-    edf : ndarray, shape (p,)
-        The effective number of parameters of each equation, the unpenalised ones included.
     penalties : dict of str to float
         The value of each of `PENALTY_NAMES`.
-    error_variance : ndarray, shape (p,)
-        The variance of each one-step forecast error out of sample, estimation error included.
+    shrinkage : Shrinkage or None
+        What it took to keep the model from exploding.
     """
 
-    sparse: list[sparse.csr_array]
-    left: Array
-    right: Array
-    exog_coefs: Array
-    edf: Array
     penalties: dict[str, float]
-    error_variance: Array
-
-
-class _Panel:
-    """The standardised series, and the means to run work on blocks of their equations."""
-
-    def __init__(self, y: Array, z: Array, lags: int, neighbours: Neighbours) -> None:
-        constant = has_constant(z)
-        basis, self.to_z = _orthonormal(z[1:], constant)
-        scaling = standardise(y, basis, constant)
-        self.constant, self.centre, self.scale = constant, scaling.centre, scaling.scale
-        self.seen = ~np.isnan(scaling.x)
-        self.index = np.column_stack([np.arange(y.shape[1]), neighbours.index])
-        self.ring, self.dates = neighbours.ring, len(basis)
-        share = self.seen.mean(axis=1) * scaling.varies
-        # Ranked by persistence, an even sample spans the panel whatever the order of its columns.
-        typical = np.flatnonzero(share >= share.max() / 4)
-        self.ranked = typical[np.argsort(scaling.rho[typical].round(9), kind="stable")]
-
-        self.right = factor_weights(scaling.shocks, share, scaling.recency * scaling.calm)
-        self.series = fill_gaps(scaling.x, scaling.rho, lags - 1)
-        self.common = Common(
-            layout=equation_layout(lags, self.ring.shape[1], len(self.right)),
-            factors=self.right @ self.series,
-            z=basis,
-            calm=scaling.calm,
-            recency=scaling.recency,
-            rho=float(np.clip(np.median(scaling.rho[typical]), 0.0, 1.0)),
-        )
-        # The folds hold equal numbers of known values.
-        busy = np.cumsum(self.seen[typical, 1:].sum(axis=0))
-        self.edges = np.searchsorted(busy, busy[-1] * np.arange(1, FOLDS) / FOLDS, side="right")
-
-    def sample(self, count: int) -> Array:
-        """Pick up to `count` equations that span the panel."""
-        count = min(count, len(self.ranked))
-        return np.sort(self.ranked[(2 * np.arange(count) + 1) * len(self.ranked) // (2 * count)])
-
-    def run(
-        self, mapper: Mapper, work: Callable[..., Any], equations: Array, *extra: Any
-    ) -> Iterator[Any]:
-        """Yield ``work(block, common, *extra)`` for each block of `equations`."""
-        size = len(self.common.shared.lag) * self.series.shape[1]
-        step = min(max(1, _BLOCK_ENTRIES // size), _BLOCK_EQUATIONS)
-        starts = range(0, len(equations), step)
-        tasks = ((self._block(equations[at : at + step]), self.common, *extra) for at in starts)
-        return mapper(work, tasks, len(starts))
-
-    def _block(self, equations: Array) -> Block:
-        index = self.index[equations]
-        needed = np.unique(index[index >= 0])
-        local = np.searchsorted(needed, index)
-        return Block(self.series[needed], local, self.ring[equations], self.seen[equations])
+    shrinkage: Shrinkage | None
 
 
 def fit_taper(
@@ -139,6 +61,7 @@ def fit_taper(
     neighbours: Neighbours,
     *,
     penalties: Mapping[str, float] | None = None,
+    seasonal: Sequence[int] = (),
     mapper: Mapper = serial,
     progress: Mapper = serial,
 ) -> TaperFit:
@@ -157,6 +80,8 @@ def fit_taper(
         The neighbours of each series.
     penalties : dict of str to float, optional
         Values for some or all of `PENALTY_NAMES`. The rest are tuned.
+    seasonal : sequence of int, optional
+        The columns of `z` that are seasonal terms, which are shrunk.
     mapper : callable, optional
         Runs the blocks of equations.
     progress : callable, optional
@@ -169,40 +94,71 @@ def fit_taper(
     chosen = {name: float(value) for name, value in (penalties or {}).items()}
     if unknown := sorted(set(chosen) - set(PENALTY_NAMES)):
         raise ValueError(f"Unknown penalties {unknown}. The names are {list(PENALTY_NAMES)}.")
-    panel = _Panel(y, z, lags, neighbours)
+    panel = Panel(y, z, lags, neighbours)
     shared, chosen = _fit_shared(panel, chosen, mapper)
     if any(each.name not in chosen for each in EQUATION):
         chosen |= tune(_equation_validation(panel, shared, mapper), chosen, panel.dates, progress)
-    blocks = panel.run(mapper, solve_block, np.arange(y.shape[1]), shared, chosen)
-    coefs, on_z, edf, variance = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    everyone = np.arange(y.shape[1])
+    blocks = panel.run(mapper, solve_block, everyone, shared, chosen)
+    coefs, *parts = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    errors, common = Errors(*parts), panel.common
+    process, shrinkage = _restrain(panel, panel.process(coefs), errors)
+    outliers = panel.outliers | errors.drop_outliers(common, panel.moves)
+    if len(seasonal):
+        errors.shrink_seasons(common, _other_terms(z[1:], seasonal, common.z))
 
-    near, left = _lag_matrices(panel, coefs)
-    right = panel.right / panel.scale
-    exog_coefs = panel.to_z @ on_z.T * panel.scale
+    process = process.rescaled(1 / panel.scale)
+    exog_coefs = panel.to_z @ errors.on_z.T * panel.scale
     if panel.constant:
-        carried = sum(a @ panel.centre for a in near) + left.sum(axis=0) @ (right @ panel.centre)
-        exog_coefs[0] += panel.centre - carried
-    ordered = {name: chosen[name] for name in PENALTY_NAMES}
-    return TaperFit(near, left, right, exog_coefs, edf, ordered, variance * panel.scale**2)
+        exog_coefs[0] += panel.centre - sum(process.times(k, panel.centre) for k in range(lags))
+    series, dates = np.nonzero(outliers)
+    return TaperFit(
+        sparse=list(process.matrices),
+        left=process.left,
+        right=process.right,
+        exog_coefs=exog_coefs,
+        edf=errors.leverage.sum(axis=1),
+        error_variance=errors.variance(common) * panel.scale**2,
+        outliers=np.array([dates + 1, series]),
+        penalties={name: chosen[name] for name in PENALTY_NAMES},
+        shrinkage=shrinkage,
+    )
 
 
-def _orthonormal(z: Array, constant: bool) -> tuple[Array, Array]:
-    """Return an orthonormal basis of the columns, and the matrix that makes it from them."""
-    to_z = np.eye(z.shape[1])
-    if z.shape[1] == 0:
-        return z, to_z
-    if constant:
-        to_z[0, 1:] = -z[:, 1:].mean(axis=0)
-        z = z + to_z[0] - np.eye(z.shape[1])[0]
-    size = np.abs(z).max(axis=0)
-    size[size == 0] = 1.0
-    basis, values, rotation = np.linalg.svd(z / size, full_matrices=False)
-    keep = values > 1e-12 * values[0]
-    return basis[:, keep], (to_z / size) @ rotation[keep].T / values[keep]
+def _restrain(panel: Panel, process: Process, errors: Errors) -> tuple[Process, Shrinkage | None]:
+    """Shrink an explosive process further, and bring its `errors` up to date."""
+    common, everyone = panel.common, np.arange(process.p)
+
+    def errors_of(trial: Process) -> Errors:
+        out = Errors(panel.residuals(trial), errors.leverage, errors.known, 0 * errors.on_z)
+        out.refit_terms(everyone, common)
+        return out
+
+    def loss(trial: Process) -> float:
+        squares = (errors_of(trial).resid * errors.known) ** 2 @ (common.calm * common.recency)
+        return float(np.log(squares + 1e-9).mean())
+
+    shrinkage = needed_shrinkage(process, panel.own, panel.own_radius, loss)
+    if shrinkage is not None:
+        process = shrinkage.apply(process, panel.own)
+        new, used = errors_of(process), errors.known > 0
+        errors.resid, errors.on_z = new.resid, new.on_z
+        own = used * (common.z.shape[1] + 1) / np.maximum(used.sum(axis=1, keepdims=True), 1)
+        errors.leverage += (1 - shrinkage.weight) * (own - errors.leverage)
+    return process, shrinkage
+
+
+def _other_terms(z: Array, seasonal: Sequence[int], basis: Array) -> Array:
+    """Give the terms that are not `seasonal`, and the constant that a full set of dummies holds."""
+    others, ones = np.delete(z, seasonal, axis=1), np.ones((len(z), 1))
+    spanned = np.allclose(basis @ (basis.T @ ones), 1.0)
+    if spanned:
+        others = np.hstack([ones, (others - others.mean(axis=0))[:, np.ptp(others, axis=0) > 0]])
+    return others[:, others.any(axis=0)]
 
 
 def _fit_shared(
-    panel: _Panel, chosen: dict[str, float], mapper: Mapper
+    panel: Panel, chosen: dict[str, float], mapper: Mapper
 ) -> tuple[Shared, dict[str, float]]:
     """Fit one equation to all the series at once, and add its penalties to those `chosen`."""
     equations = panel.sample(_SHARING_EQUATIONS)
@@ -219,32 +175,8 @@ def _fit_shared(
     return Shared(coefs[0], coefs[1:], np.linalg.inv(systems[0]) / len(equations)), chosen
 
 
-def _equation_validation(panel: _Panel, shared: Shared, mapper: Mapper) -> Validation:
+def _equation_validation(panel: Panel, shared: Shared, mapper: Mapper) -> Validation:
     equations = panel.sample(_TUNING_EQUATIONS)
     blocks = panel.run(mapper, equation_folds, equations, panel.edges, shared)
     groups, rings = zip(*(group for block in blocks for group in block), strict=True)
     return Validation(groups, equation_ridge(panel.common.layout, np.concatenate(rings)))
-
-
-def _lag_matrices(panel: _Panel, coefs: Array) -> tuple[list[sparse.csr_array], Array]:
-    """Turn the regressors' coefficients into those of the lagged series, in the user's units."""
-    common, layout, scale = panel.common, panel.common.layout, panel.scale
-    p, width = panel.index.shape
-    position = np.select(
-        [layout.source == OWN, layout.source == NEIGHBOUR, layout.source >= MEAN],
-        [0, 1 + layout.slot, width + layout.slot],
-    )
-    near, left = [], np.empty((common.lags, p, len(panel.right)))
-    for lag, part in enumerate(common.basis.T):
-        values = np.zeros((p, width + len(panel.right)))
-        for term in np.flatnonzero(part):
-            columns = layout.lag == term + 1
-            values[:, position[columns]] += part[term] * coefs[:, columns]
-        if lag == 0:
-            values[:, 0] += common.rho
-        left[lag] = values[:, width:] * scale[:, None]
-        row, slot = np.nonzero(values[:, :width])
-        column = panel.index[row, slot]
-        entries = values[row, slot] * (scale[row] / scale[column])
-        near.append(sparse.csr_array((entries, (row, column)), shape=(p, p)))
-    return near, left

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandvar._core.design.neighbours import MAX_NEIGHBOURS
+from bandvar._core.estimators.taper.factors import MAX_COMPONENTS
 from bandvar._core.types import Array
 
 #: The sources of a regressor.
@@ -48,6 +49,12 @@ def equation_layout(lags: int, neighbours: int, factors: int) -> Layout:
         columns += [(NEIGHBOUR, slot, lag) for slot in range(reach)]
         columns += [(COMPONENT if slot else MEAN, slot, lag) for slot in range(factors)]
     return Layout(*np.array(columns).T)
+
+
+def regressor_counts(lags: int, p: int, neighbours: int) -> Array:
+    """Count the most regressors that an equation has with 1, 2, ..., `lags` lags."""
+    factors = min(1 + MAX_COMPONENTS, p) * (p > 1)
+    return np.bincount(equation_layout(lags, neighbours, factors).lag)[1:].cumsum()
 
 
 def shared_layout(layout: Layout) -> Layout:

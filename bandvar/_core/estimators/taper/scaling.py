@@ -35,6 +35,8 @@ class Scaling:
         False for a series that takes one value only.
     rho : ndarray, shape (p,)
         Each series' first-order autoregressive coefficient.
+    radius : float
+        The largest such coefficient in size, if all dates have the same weight.
     shocks : ndarray, shape (p, n - 1)
         The residuals of those autoregressions, and zero where a gap hides them.
     calm : ndarray, shape (n - 1,)
@@ -48,6 +50,7 @@ class Scaling:
     scale: Array
     varies: Array
     rho: Array
+    radius: float
     shocks: Array
     calm: Array
     recency: Array
@@ -79,7 +82,7 @@ def standardise(y: Array, z: Array, constant: bool) -> Scaling:
     pairs = ~np.isnan(x[:, 1:]) & ~np.isnan(x[:, :-1])
     counted = np.maximum(pairs[varies].sum(axis=0), 1)
     rho, size, shocks = np.empty(len(x)), np.empty(len(x)), np.empty(pairs.shape)
-    calm = np.ones(len(z))
+    calm, radii = np.ones(len(z)), []
     step = max(1, _BLOCK_ENTRIES // max(z.size, len(z)))
     for _ in range(2):
         for start in range(0, len(x), step):
@@ -87,12 +90,13 @@ def standardise(y: Array, z: Array, constant: bool) -> Scaling:
             rho[rows], size[rows], shocks[rows] = _autoregress(
                 x[rows], z, pairs[rows] * calm, spread[rows]
             )
+        radii.append(float(np.abs(rho).max()))
         energy = np.einsum("it,it->t", shocks, shocks) / counted
         calm = _calm(energy, pairs.any(axis=0))
     x /= size[:, None]
     recency = np.exp(DISCOUNT * np.linspace(-1, 0, len(z)))
     recency /= (recency * calm).mean()
-    return Scaling(x, centre, scale * size, varies, rho, shocks, calm, recency)
+    return Scaling(x, centre, scale * size, varies, rho, radii[0], shocks, calm, recency)
 
 
 def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import minimize
 
-from bandvar._core.estimators.taper.validation import Validation
+from bandvar._core.estimators.taper.search.validation import Validation
 from bandvar._core.types import Array, Mapper, serial
 
 #: A step of one `spread` from a penalty's start must lower the error by this many percent, plus

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from bandvar._core.estimators.taper.penalties import ROUNDING, Ridge, penalise
 from bandvar._core.estimators.taper.projection import pseudo_inverse, subtract_product
+from bandvar._core.estimators.taper.search.penalties import ROUNDING, Ridge, penalise
 from bandvar._core.types import Array
 
 

@@ -1,0 +1,1 @@
+"""What keeps a penalised fit usable on real data: outliers, odd series and explosive roots."""

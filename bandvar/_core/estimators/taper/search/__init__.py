@@ -1,0 +1,1 @@
+"""The penalties, and their choice by blocked cross-validation."""
