@@ -20,8 +20,6 @@ _ENDED_COUNT, _ENDED_SHARE = 12, 0.1
 _FEW_CHANGES, _LATE_COUNT, _LATE_SHARE, _FLAT_RANGE = 5, 30, 0.15, 0.02
 #: The panel's autocorrelation counts as this many observations of an odd series.
 _PRIOR_COUNT = 10
-#: A flat series that has begun to move is forecast to stay about where it is.
-_STARTED_SLOPE = 0.95
 
 
 @dataclass(frozen=True)
@@ -77,8 +75,7 @@ def with_odd_series(fit: Equations, y: Array, z: Array, kinds: Array) -> Equatio
     Add to the `fit` of the regular series an AR(1) about its mean for each of the others.
 
     The slope is the series' autocorrelation, shrunk towards the median of the regular series, so
-    it is stable. A flat series that has left its first value is taken from its first move. The
-    mean is zero unless the terms `z` span a constant.
+    it is stable. The mean is zero unless the terms `z` span a constant.
     """
     regular, odd, p = np.flatnonzero(kinds == REGULAR), np.flatnonzero(kinds != REGULAR), len(kinds)
     if not odd.size:
@@ -87,22 +84,10 @@ def with_odd_series(fit: Equations, y: Array, z: Array, kinds: Array) -> Equatio
     centred = np.allclose(z @ ones, 1.0)
     ones = np.round(ones, 9) * centred
     x = y[:, odd]
-    seen, each = ~np.isnan(x), np.arange(len(odd))
-    away = np.abs(x - x[seen.argmax(axis=0), each]) > _FLAT_RANGE * _range(x, seen)
-    started = (kinds[odd] == FLAT) & away[-1 - seen[::-1].argmax(axis=0), each]
-    used = np.where(started & (away.cumsum(axis=0) == 0), np.nan, x)
-
-    own, pairs, mean = _autocorrelation(used, centred)
+    own, pairs, mean = _autocorrelation(x, centred)
     usual = np.median(_autocorrelation(y[:, regular], centred)[0])
     slope = (pairs * own + _PRIOR_COUNT * usual) / (pairs + _PRIOR_COUNT)
-    slope[started] = _STARTED_SLOPE
-    errors = used[1:] - mean - slope * (used[:-1] - mean)
-    # The variance about the mean stands in for two more errors, and the size for a lone value.
-    counts = np.maximum((~np.isnan(used)).sum(axis=0), 1)
-    spread = np.nansum((used - mean) ** 2, axis=0) / np.maximum(counts - 1, 1)
-    for fallback in _range(x, seen) ** 2, mean**2, np.median(fit.error_variance):
-        spread = np.where(spread > 0, spread, fallback)
-    variance = (np.nansum(errors**2, axis=0) + 2 * spread) / (pairs + 2) * (1 + 2 / counts)
+    variance = _variance(x, mean, slope, kinds[odd] == FLAT, np.median(fit.error_variance))
 
     def merged(values: Array, added: Array | float, axis: int = -1) -> Array:
         shape = list(values.shape)
@@ -126,6 +111,20 @@ def with_odd_series(fit: Equations, y: Array, z: Array, kinds: Array) -> Equatio
         merged(fit.error_variance, variance),
         np.array([fit.outliers[0], regular[fit.outliers[1]]]),
     )
+
+
+def _variance(y: Array, mean: Array, slope: Array, flat: Array, fallback: float) -> Array:
+    """Estimate the error variance; for a `flat` series that has moved off, from that move on."""
+    seen, each = ~np.isnan(y), np.arange(y.shape[1])
+    away = np.abs(y - y[seen.argmax(axis=0), each]) > _FLAT_RANGE * _range(y, seen)
+    moved = flat & away[-1 - seen[::-1].argmax(axis=0), each]
+    x, counts = y - mean, np.maximum(seen.sum(axis=0), 1)
+    errors = np.where(moved & (away.cumsum(axis=0)[1:] == 0), np.nan, x[1:] - slope * x[:-1])
+    # The variance about the mean stands in for two more errors, and the size for a lone value.
+    spread = np.nansum(x**2, axis=0) / np.maximum(counts - 1, 1)
+    spread = np.select([spread > 0, mean != 0], [spread, mean**2], fallback)
+    total = np.nansum(errors**2, axis=0) + 2 * spread
+    return total / ((~np.isnan(errors)).sum(axis=0) + 2) * (1 + 2 / counts)
 
 
 def _range(y: Array, where: Array) -> Array:
