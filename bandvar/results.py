@@ -9,7 +9,9 @@ from bandvar._results.autocov.result import Autocovariance
 from bandvar._results.base import Bounds
 from bandvar._results.dynamics.connectedness import Connectedness
 from bandvar._results.dynamics.fevd import VarianceDecomposition
+from bandvar._results.dynamics.historical import HistoricalDecomposition
 from bandvar._results.dynamics.irf.result import ImpulseResponses
+from bandvar._results.dynamics.multipliers import Multipliers
 from bandvar._results.forecast.result import Forecast, ForecastInterval
 from bandvar._results.inference.result import (
     CausalityResults,
@@ -25,7 +27,9 @@ __all__ = [
     "Connectedness",
     "Forecast",
     "ForecastInterval",
+    "HistoricalDecomposition",
     "ImpulseResponses",
+    "Multipliers",
     "NormalityResults",
     "OrderSelection",
     "TestResults",

@@ -58,14 +58,14 @@ class Screening:
             (~np.isnan(np.diff(y[:, series], axis=0))).sum(axis=0) >= LEAST_OBSERVATIONS
         ]
         x = _less_terms(y[:, series], z)
-        spread = _scale(x)
+        spread = robust_scale(x)
         tame = np.clip(x, -_CLIP * spread, _CLIP * spread)
         pairs = tame[1:] * tame[:-1]
         rho = np.nansum(pairs, axis=0) / np.maximum(
             np.nansum(tame[:-1] ** 2 + 0 * pairs, axis=0), 1e-300
         )
         shocks = x - rho * _lagged(x, 1)
-        size, wildness, variance = _scale(shocks), np.abs(x) / spread, np.zeros(len(rho))
+        size, wildness, variance = robust_scale(shocks), np.abs(x) / spread, np.zeros(len(rho))
         for lag in (1, 2, 3):
             variance += rho ** (2 * lag - 2)
             miss = np.abs(x - rho**lag * _lagged(x, lag)) / (size * np.sqrt(variance))
@@ -115,7 +115,7 @@ def _quantile(x: Array, level: float) -> Array:
     return np.sort(x, axis=0)[rows, np.arange(x.shape[1])]
 
 
-def _scale(x: Array) -> Array:
+def robust_scale(x: Array) -> Array:
     """Estimate the standard deviation about zero; infinite for a series that seldom moves."""
     size = _quantile(np.abs(x - _quantile(x, 0.5)), 0.8) / special.ndtri(0.9)
     return np.where(size > 1e-9 * np.fmax.reduce(np.abs(x), axis=0), size, np.inf)
@@ -130,6 +130,6 @@ def _less_terms(y: Array, z: Array) -> Array:
     z = np.column_stack([np.ones(len(z)), (z - z.mean(axis=0)) / z.std(axis=0)])
     inverse, fit = np.linalg.pinv(z, 1e-10), np.zeros(x.shape)
     for step in range(4):  # Later steps take an outlier back out of the coefficients.
-        limit = _CLIP * _scale(x - fit) if step else np.inf
+        limit = _CLIP * robust_scale(x - fit) if step else np.inf
         fit += z @ (inverse @ np.nan_to_num(np.clip(x - fit, -limit, limit)))
     return x - fit

@@ -8,7 +8,7 @@ import numpy as np
 
 from bandvar._base.checks import listing
 from bandvar._base.warn import warn_of
-from bandvar._core.screening import Screening
+from bandvar._core.screening import WILD_SHARE, Screening, robust_scale
 from bandvar._core.types import Array
 from bandvar._data.labels import date_text
 from bandvar._data.preparation.deterministic import natural_period
@@ -17,6 +17,8 @@ from bandvar._results.base import ResultsBase
 
 #: New data are screened for outliers on this many of their last rows.
 _RECENT_ROWS = 300
+#: That is done only after a change of this many robust standard deviations.
+_JUMP = 2.5
 _DATES_LISTED = 8
 
 
@@ -38,11 +40,20 @@ class AdviceMixin(ResultsBase):
 
     def _findings(self, history: Sample | None = None) -> list[str]:
         found = [*self._of_the_fit]
-        if history is not None and history is not self._trained:
+        if history is not None and history is not self._trained and self._jumps(history):
             first = max(len(history.y) - _RECENT_ROWS, 0)
             recent = Screening.of(history.y[first:], history.terms(self.trend)[first:])
             found.append(self._wild_dates(history, first + recent.outliers(), False))
         return [text for text in found if text]
+
+    def _jumps(self, history: Sample) -> bool:
+        """Tell cheaply whether the last rows move enough to be worth screening."""
+        large = np.abs(np.diff(history.y[-self.k_ar - 1 :], axis=0)) > self._large_change
+        return bool(large.mean(axis=1).max(initial=0) >= WILD_SHARE)
+
+    @cached_property
+    def _large_change(self) -> Array:
+        return _JUMP * robust_scale(np.diff(self._trained.y[-_RECENT_ROWS:], axis=0))
 
     @property
     def _explosive(self) -> bool:

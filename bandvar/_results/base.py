@@ -196,9 +196,24 @@ class ResultsBase:
         """
         The pair (left, right), with ``coefs[l] = sparse_coefs[l] + left[l] @ right``.
 
-        The shapes are d x p x r and r x p. Only the taper has r above 0.
+        The shapes are d x p x r and r x p. Only the taper, and a fit with ``factors``, has r above 0.
         """
         return self._estimate.left.copy(), self._estimate.right.copy()
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The common factors of ``fit(factors=)``, one row a date; with none, no columns."""
+        sample, factors = self._sample, self._estimate.factors
+        values = None if factors is None else factors.values(sample.y, sample.terms(self.trend))
+        return pd.DataFrame(values, sample.index, self.factor_loadings.columns)
+
+    @property
+    def factor_loadings(self) -> pd.DataFrame:
+        """The slope of each series on each of `factors`, one row a series."""
+        factors = self._estimate.factors
+        values = np.empty((self.neqs, 0)) if factors is None else factors.loadings
+        columns = pd.RangeIndex(1, values.shape[1] + 1, name="factor")
+        return pd.DataFrame(values, self._names, columns, copy=True)
 
     @property
     def coefs_exog(self) -> Array:

@@ -182,3 +182,15 @@ def test_new_rows_outside_the_domain_are_named():
     res = BandedVAR(DATA, transform="log").fit(1, bandwidth=0)
     with pytest.raises(ValueError, match="'s1' is 0 at 2020-01-01"):
         res.append(LEVELS[120:121].assign(s1=0))
+
+
+def test_factors_are_the_principal_components_on_the_models_scale():
+    res = BandedVAR(DATA, transform="log", diff=1).fit(1, bandwidth=0, factors=1)
+    growth = np.log(DATA).diff().dropna()
+    component = np.linalg.svd((growth - growth.mean()) / growth.std(), full_matrices=False)[0][:, 0]
+    assert abs(np.corrcoef(component, res.factors[1])[0, 1]) == pytest.approx(1)
+    assert_allclose(res.factor_loadings[1], np.polyfit(res.factors[1], growth, 1)[0])
+    assert_frame_equal(res.reorder([3, 1, 0, 2]).factors, res.factors)
+    mean = dense.ahead(res, np.log(DATA[-3:]).to_numpy(), 3, diff=1)[0]
+    assert_allclose(reloaded(res).forecast(3), np.exp(mean))
+    assert BandedVAR(DATA).fit(1, bandwidth=0).factors.shape == (120, 0)

@@ -82,7 +82,7 @@ def test_neither_a_file_nor_a_pickle_names_a_private_class():
 def test_a_cut_off_or_foreign_file_is_refused():
     content, foreign = saved(FITS["array"]()), io.BytesIO()
     np.savez(foreign, x=np.ones(3))
-    flipped = content[:2000] + bytes([content[2000] ^ 1]) + content[2001:]
+    flipped = content[:300] + bytes([content[300] ^ 1]) + content[301:]
     for bad in (b"", content[:50], content[:-30], b"a,b\n1,2\n", foreign.getvalue(), flipped):
         with pytest.raises(ValueError, match="cut off or damaged"):
             load(bad)

@@ -21,7 +21,7 @@ Results = TypeVar("Results", bound="ApplyingMixin")
 #: What depends on the fit alone, and so passes to the results on other data.
 _OF_THE_FIT = (
     "_trained_resid", "_root", "_stderr", "_innovations", "_prior", "_level_process",
-    "_of_the_fit", "_fit_warned", "_said",
+    "_of_the_fit", "_large_change", "_fit_warned", "_said",
 )  # fmt: skip
 
 

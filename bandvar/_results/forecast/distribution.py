@@ -56,7 +56,10 @@ class Distribution(ABC):
 
     def quantile(self, level: float) -> Array:
         """Give a quantile."""
-        return np.quantile(self.paths, level, axis=0)
+        row, share = divmod(level * (self.draws - 1), 1)
+        low, high = self._sorted[int(row)], self._sorted[min(int(row) + 1, self.draws - 1)]
+        with np.errstate(invalid="ignore"):  # Both may be infinite.
+            return np.where(high > low, low + share * (high - low), low)
 
     def normal_variance(self, weights: sparse.csr_array) -> Array | None:
         """Give the variance of the sums with these rows of `weights`, if they are normal."""
@@ -76,6 +79,10 @@ class Distribution(ABC):
         instead = "fewer draws or steps, or aggregate() first"
         check_dense("Keeping every draw", (self.draws, *self.shape), instead)
         return np.concatenate(list(self.blocks()))
+
+    @cached_property
+    def _sorted(self) -> Array:
+        return np.sort(self.paths, axis=0)
 
     @cached_property
     def _simulated_moments(self) -> tuple[Array, Array]:

@@ -13,7 +13,6 @@ from bandvar._core.forecast.covariance import Innovations
 from bandvar._core.forecast.gaussian import Gaussian
 from bandvar._core.forecast.kalman import History, Prior, State, advance, filtered
 from bandvar._core.linalg.triangular import upper_factor
-from bandvar._core.process.forecast import error_variance
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
@@ -79,5 +78,8 @@ class RecursionMixin(AdviceMixin):
         lazily = self._lazy("_innovations")
         return Gaussian(process, start, drive[lead:], lazily, fixed if count else None, lead)
 
-    def _error_variance(self, steps: int, holes: None = None) -> Array:
-        return error_variance(self._estimate.process, self._root, steps)
+    def _error_variance(self, steps: int, _: Any = None) -> Array:
+        """Give the forecast variances. Pickles of release 0.1.0's forecasts name this method."""
+        return self._levels_after(
+            self._start(self._sample), np.zeros((steps, self.k_exog))
+        ).variance()
