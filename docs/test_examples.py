@@ -1,4 +1,4 @@
-"""Run the Python blocks of the README and of each page, in order: ``pytest docs``."""
+"""Run the Python blocks of the pages that state their output: ``pytest docs``."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,11 @@ import pytest
 
 matplotlib.use("Agg")
 README = Path(__file__).parent.parent / "README.md"
-PAGES = [README, *sorted(Path(__file__).parent.rglob("*.md"))]
+# Sphinx runs every page. These also print their output, for those who read the plain files.
+PAGES = [
+    README,
+    *(x for x in sorted(README.parent.glob("docs/**/*.md")) if "```text" in x.read_text("utf-8")),
+]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
 
 

@@ -26,7 +26,7 @@ class Options:
         The longest forecast or simulated path. The default is 1,000,000 dates.
     max_regressors : int
         The most regressors in one equation of the taper, whose time grows with their cube. The
-        default is 700, which 41 lags reach.
+        default is 700, which 43 lags reach.
     progress : bool
         Whether work that lasts more than a few seconds shows a progress bar.
     """

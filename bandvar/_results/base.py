@@ -196,7 +196,7 @@ class ResultsBase:
         """
         The pair (left, right), with ``coefs[l] = sparse_coefs[l] + left[l] @ right``.
 
-        The shapes are d x p x r and r x p. Only the taper, and a fit with ``factors``, has r above 0.
+        The shapes are d x p x r and r x p. Only the taper and ``factors`` make r above 0.
         """
         return self._estimate.left.copy(), self._estimate.right.copy()
 
@@ -306,9 +306,13 @@ class ResultsBase:
         """Whether there is a time trend or exog."""
         return self.k_exog > min(self.k_trend, 1)
 
-    @property
+    @cached_property
     def _deviations(self) -> Array:
-        return np.nanstd(self._trained.y, axis=0)
+        """Each series' standard deviation; that of its shocks if it shows no variation."""
+        y = self._trained.y
+        counts = np.maximum(len(y) - np.isnan(y).sum(axis=0), 1)
+        spread = np.sqrt(np.nansum((y - np.nansum(y, axis=0) / counts) ** 2, axis=0) / counts)
+        return np.where(spread > 0, spread, self._estimate.scale)
 
     def _fitted(self, sample: Sample) -> Array:
         imputed_from = self._trained.y if self._estimator.imputes else None

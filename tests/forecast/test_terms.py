@@ -80,9 +80,9 @@ def test_terms_keep_their_dates_under_differencing():
 
 def test_a_holiday_does_not_shift_the_week():
     days = pd.bdate_range("2021-01-04", periods=103).delete([30, 61])
-    data = DATA.set_axis(days).add(20.0 * (days.dayofweek == 4), axis=0)
+    data = DATA.set_axis(days).add(20.0 * (days.day_of_week == 4), axis=0)
     forecast = BandedVAR(data, seasonal=True).fit(1, bandwidth=0).forecast(5).s0
-    assert ((forecast > 15) == (forecast.index.dayofweek == 4)).all()
+    assert ((forecast > 15) == (forecast.index.day_of_week == 4)).all()
 
 
 @pytest.mark.parametrize(

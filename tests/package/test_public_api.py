@@ -36,15 +36,20 @@ def interface():
     yield from members(type(bandvar.options))
 
 
+def arguments(line):
+    """Split a signature into its positional arguments, and the set of its keyword-only ones."""
+    parts = line.partition("(")[2][:-1].split(", ")
+    first = next((at for at, part in enumerate(parts) if part.startswith("*")), len(parts))
+    return [part for part in parts[:first] if part], set(parts[first:])
+
+
 def still_works(line, current):
-    """Tell whether a pinned line stands, with at most new keyword-only arguments at its end."""
-    now = current.get(line.partition("(")[0], "")
-    if now == line or "(" not in line:
-        return now == line
-    old, _, rest = line[:-1].partition(", **")
-    added = now.removeprefix(old)
-    keywords = "*, " in old or added.startswith((", *, ", "*, "))
-    return now.startswith(old) and keywords and added[0] in ",*" and now.endswith(f"{rest})")
+    """Tell whether a pinned line stands, with at most new keyword-only arguments."""
+    now = current.get(line.partition("(")[0])
+    if now is None or ("(" in line) != ("(" in now):
+        return False
+    (before, old), (after, new) = arguments(line), arguments(now)
+    return before == after and old <= new
 
 
 def test_the_public_interface_is_as_pinned():

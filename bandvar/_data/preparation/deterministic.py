@@ -74,7 +74,7 @@ class Term:
         if self.table is None:
             return self._by_calendar(dates)
         if self.kind == "weekdays" and is_dated(dates):  # A holiday must not shift the cycle.
-            at = to_clock(dates).dayofweek.to_numpy() - self.settings[0]
+            at = to_clock(dates).day_of_week.to_numpy() - self.settings[0]
         if self.kind == "table" and (outside := (at < 0) | (at >= len(self.table))).any():
             raise ValueError(
                 f"The deterministic term {self.names[0]!r} has no value for "
@@ -112,7 +112,7 @@ def seasonal_dummies(period: int, calendar: Calendar, first: int) -> Term:
     """Make statsmodels' ``Seasonality``, whose first season falls on row `first`."""
     table = sm.Seasonality(period).in_sample(pd.RangeIndex(period))
     if period == 5 and is_weekdays(calendar.step):
-        weekday = int(to_clock(calendar.index)[first].dayofweek)
+        weekday = int(to_clock(calendar.index)[first].day_of_week)
         return Term("weekdays", tuple(table), -1, True, (weekday,), table.to_numpy())
     return Term("cycle", tuple(table), -1, True, (), table.to_numpy())
 
