@@ -227,9 +227,9 @@ class OrderingComparison:
             notes.append(
                 "With gaps, each ordering fits other dates, so go by the errors and not the BIC."
             )
-        if len(self.warnings):
-            notes.append("* There is reason to doubt this fit: see `warnings`.")
-        return Report([Table(rows, headers, "Comparison of orderings")], notes)
+        hints = ["See `warnings`."] * bool(len(self.warnings))
+        notes += ["* This fit gave a warning."] * len(hints)
+        return Report([Table(rows, headers, "Comparison of orderings")], notes, hints=hints)
 
     def _messages(self, name: Hashable) -> list[str]:
         return [text for model, _, text in self.warnings.to_numpy() if model == name]

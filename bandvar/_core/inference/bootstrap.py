@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,14 +19,59 @@ from bandvar._core.types import Array
 Impact = Callable[[Estimate, Array], Array]
 
 
+@dataclass(frozen=True)
+class Bias:
+    """What to take from the coefficients, the low-rank term and the impact of each draw."""
+
+    values: Array | float = 0.0
+    left: Array | float = 0.0
+    impact: Array | float = 0.0
+
+    def removed(self, estimate: Estimate, times: float = 1.0) -> Estimate:
+        """Take a multiple of the bias from the coefficients."""
+        values, left = estimate.values - times * self.values, estimate.left - times * self.left
+        return replace(estimate, values=values, left=left)
+
+    @classmethod
+    def of(cls, estimate: Estimate, impact: Array | None, pilot: Array, kilian: bool) -> Bias:
+        """
+        Centre draws on the estimate's `impact`, given the mean of `parameters` over a pilot run.
+
+        With `kilian`, also centre them on coefficients that are free of the small-sample bias, as
+        far as the model then stays stable (Kilian, 1998).
+        """
+        values, left, drawn = np.split(pilot, np.cumsum([estimate.values.size, estimate.left.size]))
+        shift = 0.0 if impact is None else drawn.reshape(impact.shape) - impact
+        if not kilian:
+            return cls(impact=shift)
+        once = cls(values - estimate.values, left.reshape(estimate.left.shape) - estimate.left)
+        shares = (1.0, 0.75, 0.5, 0.25) if estimate.stable else ()
+        times = 1 + next((x for x in shares if once.removed(estimate, x).stable), 0.0)
+        return cls(times * once.values, times * once.left, shift)
+
+
+def parameters(y: Array, *, z: Array, estimate: Estimate, impact: Impact | None) -> Array:
+    """Refit with the same zeros, and list the coefficients, the low-rank term and the impact."""
+    refit = estimate.refit(y, z)
+    return np.r_[refit.values, refit.left.ravel(), impact(refit, y).ravel() if impact else []]
+
+
 def refit_responses(
-    y: Array, *, z: Array, estimate: Estimate, impact: Impact, steps: int | None, response: Array
+    y: Array,
+    *,
+    z: Array,
+    estimate: Estimate,
+    impact: Impact,
+    bias: Bias,
+    steps: int | None,
+    response: Array,
 ) -> Array:
     """Refit with the same zeros, and give the responses; with no `steps`, the long-run effects."""
-    refit = estimate.refit(y, z)
+    refit = bias.removed(estimate.refit(y, z))
+    shocks = impact(refit, y) - bias.impact
     if steps is None:
-        return refit.long_run(impact(refit, y))[None, response]
-    return responses(refit.process, impact(refit, y), steps, response)
+        return refit.long_run(shocks)[None, response]
+    return responses(refit.process, shocks, steps, response)
 
 
 def known_impact(refit: Estimate, y: Array, *, impact: Array) -> Array:
@@ -33,11 +79,9 @@ def known_impact(refit: Estimate, y: Array, *, impact: Array) -> Array:
     return impact
 
 
-def generalized_impact(
-    refit: Estimate, y: Array, *, z: Array, shocks: Array, shift: Array
-) -> Array:
-    """Give generalized shocks; `shift` is the estimate's impact less that of the shocks drawn."""
-    return generalized_impulses(_root(refit, y, z), shocks) + shift
+def generalized_impact(refit: Estimate, y: Array, *, z: Array, shocks: Array) -> Array:
+    """Give generalized shocks."""
+    return generalized_impulses(_root(refit, y, z), shocks)
 
 
 def orthogonal_impact(

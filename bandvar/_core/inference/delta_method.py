@@ -19,7 +19,7 @@ from bandvar._core.inference.sandwich import Sandwich
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
-_MOST_ENTRIES = 6000
+_MOST_ENTRIES, _FEW_CELLS = 6000, 4000
 _SPARSE_SLOWNESS = 15  # The cost of a sparse multiplication, in those of a dense product.
 
 
@@ -43,9 +43,12 @@ class Reach:
         start = sparse.csc_array(
             (np.ones(count), response, np.arange(count + 1)), (process.p, count)
         )
-        if len(process.right):
-            rows = [step.T for step in process.responses(start.toarray(), steps, transpose=True)]
-            return cls(response, np.arange(process.p), np.array(rows))
+        if len(process.right) or process.p * count <= _FEW_CELLS:
+            rows = np.array(
+                [x.T for x in process.responses(start.toarray(), steps, transpose=True)]
+            )
+            equations = np.flatnonzero(rows.any(axis=(0, 1)))
+            return cls(response, equations, rows.take(equations, axis=2))
         found = [sparse.coo_array(step) for step in process.responses(start, steps, transpose=True)]
         equations = np.unique(np.concatenate([step.row for step in found]))
         out = np.zeros((steps + 1, count, len(equations)))

@@ -42,6 +42,11 @@ class Cholesky:
         """Whether the bias is so large that `impact` removes it."""
         return bool(self.kept.min() < LEAST_KEPT - 1e-9)
 
+    @property
+    def biased(self) -> bool:
+        """Whether the bias of some shock's size exceeds its standard error."""
+        return self.corrected or bool(1 - self.kept.min() > np.sqrt(2 / self.degrees))
+
     @cached_property
     def scale(self) -> Array:
         """The factor by which `impact` enlarges each column; its error grows by the square."""
@@ -67,13 +72,12 @@ class Cholesky:
         """
         Give the impact of some shocks in a bootstrap sample, whose covariance has this root.
 
-        A second factorisation would double the bias. Where that bias exceeds a standard error, or
-        the sample repeats so many dates that it is singular, the factor changes to first order.
+        A second factorisation would double the bias. If the factor is `biased`, or the
+        sample repeats so many dates that it is singular, the factor changes to first order.
         """
-        if 1 - self.kept.min() <= np.sqrt(2 / self.degrees) and not self.corrected:
-            lower = lower_factor(root)
-            if lower is not None:
-                return lower[:, shocks]
+        lower = None if self.biased else lower_factor(root)
+        if lower is not None:
+            return lower[:, shocks]
         whitened = self.inverse @ root
         apart = np.arange(len(root))[:, None] - shocks
         change = (whitened @ whitened[shocks].T - (apart == 0)) * (np.sign(apart) + 1) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from bandvar._core.types import Array, Mapper
 
 _DRAWS_A_TASK = 20
 _TASK_DOUBLES = 2**23
+_HEAP_DOUBLES = 4_000_000
 
 
 class Draws(NamedTuple):
@@ -55,15 +56,31 @@ class Resampler:
         self, statistic: Callable[[Array], Array], repl: int, rng: np.random.Generator, run: Mapper
     ) -> Draws:
         """Compute a statistic on `repl` samples. The draws do not depend on the workers."""
+        out = Draws([], [])
+        for values, failures in self._batches(statistic, repl, rng, run):
+            out.values.extend(values)
+            out.failures.extend(failures)
+        return out
+
+    def mean(
+        self, statistic: Callable[[Array], Array], repl: int, rng: np.random.Generator, run: Mapper
+    ) -> Array:
+        """Average a statistic over the samples that have one, without keeping them."""
+        total, count = np.zeros(1), 0
+        for values, _ in self._batches(statistic, repl, rng, run):
+            total, count = total + sum(values), count + len(values)
+        if not count:
+            raise ValueError("No bootstrap sample could be refitted. Fit a smaller model.")
+        return total / count
+
+    def _batches(
+        self, statistic: Callable[[Array], Array], repl: int, rng: np.random.Generator, run: Mapper
+    ) -> Iterator[Draws]:
         size = int(np.clip(_TASK_DOUBLES // self.y.size, 1, _DRAWS_A_TASK))
         counts = [min(size, repl - a) for a in range(0, repl, size)]
         seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(counts))
         tasks = ((self, statistic, *task) for task in zip(counts, seeds, strict=True))
-        out = Draws([], [])
-        for values, failures in run(_task, tasks, len(counts)):
-            out.values.extend(values)
-            out.failures.extend(failures)
-        return out
+        return run(_task, tasks, len(counts))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Draw samples, indexed (date, series, draw)."""
@@ -99,6 +116,9 @@ def _task(
     count: int,
     seed: np.random.SeedSequence,
 ) -> Draws:
+    # Freeing one large block, never touched, makes glibc keep its heap between the small refits.
+    # A fresh worker otherwise spends a tenth of its time on page faults.
+    np.empty(_HEAP_DOUBLES)
     samples, out = resampler.draw(count, np.random.default_rng(seed)), Draws([], [])
     for j in range(count):
         try:

@@ -147,7 +147,8 @@ class ResponsesMixin(MomentsMixin):
         Simulate samples from the fit, refit each with the same zeros, and give its responses.
 
         Shocks are normal. If `cov_type` is robust they are moving blocks of the residuals
-        (Bruggemann, Jentsch and Trenkler, 2016). Trends, exog and gaps are kept.
+        (Bruggemann, Jentsch and Trenkler, 2016), and the draws are corrected for the coefficients'
+        small-sample bias (Kilian, 1998). Trends, exog and gaps are kept.
 
         Parameters
         ----------

@@ -17,6 +17,7 @@ from bandvar._results.dynamics.system import System
 _TILE, _ROBUST_TILE = 32, 128
 _PATH_DOUBLES = 2**23
 _IMPULSES_A_TASK = 8
+_LEAST_STEP = 500
 
 #: ``variance(linear, paths, impulses)`` gives one tile's variances for a run of the impulses.
 TileVariance = Callable[[Linearisation, Array, slice], Array]
@@ -45,10 +46,6 @@ def linearise(
     size = len(reach.rows) * len(reach.equations)
     across = system.dates if sandwich.robust else max(system.dates, len(reach.equations))
     check_dense(what, (max(size, sandwich.pattern.counts[reach.equations].sum()), across), instead)
-    if not sandwich.robust:  # Every pair of horizons has a covariance, and costs a step.
-        check_work(
-            what, (len(reach.rows), len(reach.rows), max(len(reach.equations), 500)), instead
-        )
     return Linearisation(sandwich, estimate.process, reach, pulses)
 
 
@@ -65,8 +62,11 @@ def tiled_variances(
     pulses: Mapping[int, int] | None = None,
 ) -> Array:
     """Give variances indexed (horizon, response, impulse); `paths` gives a run of impulses'."""
-    tiles = _tiles(system, response, steps, form)
     horizons = 1 if form == "long" else steps + 1
+    # A classical variance takes one step of a recursion for each pair of horizons.
+    pairs = horizons, 1 if system.sandwich().robust else horizons
+    check_work("A standard error", (*pairs, max(system.dates, _LEAST_STEP)), instead)
+    tiles = _tiles(system, response, steps, form)
     size = max(_PATH_DOUBLES // (horizons * system.p), 1)
     if len(tiles[0]) > _ROBUST_TILE:
         size = min(size, _IMPULSES_A_TASK)

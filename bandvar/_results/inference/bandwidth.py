@@ -97,9 +97,8 @@ class BandwidthMixin(CausalityMixin):
         )
 
     def _wider_pattern(self, narrow: Pattern, bandwidth: int) -> Pattern:
-        band = cast(LeastSquares, self._estimator)
-        wide = Pattern.banded(self.neqs, bandwidth, band.lags, narrow.n_terms)
-        wide = wide.permute(self._spec.place)[0]
+        band, y = cast(LeastSquares, self._estimator), self._as_fitted(self._trained).y
+        wide = band.pattern(y, narrow.n_terms, bandwidth).permute(self._spec.place)[0]
         return wide.keep(wide.columns >= wide.n_terms).union(narrow)
 
     def _resampler(self, burn: int, block: int | None, rng: np.random.Generator) -> Resampler:

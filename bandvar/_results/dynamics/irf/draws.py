@@ -18,12 +18,13 @@ from bandvar._base.settings import check_dense, check_steps, check_work
 from bandvar._base.warn import BandedVARWarning, warn
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.inference import bootstrap
-from bandvar._core.inference.resampling import Resampler
-from bandvar._core.process.impulses import generalized_impulses
 from bandvar._core.types import Array
 from bandvar._results.base import Bounds
 from bandvar._results.dynamics.irf.paths import FEWER, Paths, read_impact
 from bandvar._results.inference.simulated import read_repl, successful
+
+#: The fewest and the most further samples that measure the bias of the draws.
+_PILOT_DRAWS = 100, 400
 
 
 def warn_if_known(paths: Paths, kind: str) -> None:
@@ -57,35 +58,39 @@ def draw_responses(
     work = repl, max(burn, paths.periods), max(system.p, 100)
     check_work("The bootstrap", work, "a smaller repl, burn or periods")
     resampler = system.resampler(burn, rng)
+    run, z, estimate = mapper(n_jobs, "Bootstrap", "processes"), resampler.z, system.estimate
+    impact, bias, blocks = _impact(paths, kind, z), bootstrap.Bias(), resampler.resid is not None
+    cholesky = kind == "orth" and paths.identification is None
+    if blocks or (cholesky and system.cholesky().biased):
+        point = paths.impact(kind, paths.impulse) if cholesky or kind == "generalized" else None
+        pilot = partial(
+            bootstrap.parameters, z=z, estimate=estimate, impact=None if point is None else impact
+        )
+        mean = resampler.mean(pilot, int(np.clip(repl // 4, *_PILOT_DRAWS)), rng, run)
+        bias = bootstrap.Bias.of(estimate, point, mean, blocks)
     statistic = partial(
         bootstrap.refit_responses,
-        z=resampler.z,
-        estimate=system.estimate,
-        impact=_impact(paths, kind, resampler),
+        z=z,
+        estimate=estimate,
+        impact=impact,
+        bias=bias,
         steps=None if form == "long" else paths.periods,
         response=paths.response,
     )
-    draws = successful(
-        resampler.map(statistic, repl, rng, mapper(n_jobs, "Bootstrap", "processes"))
-    )
+    draws = successful(resampler.map(statistic, repl, rng, run))
     return draws.cumsum(axis=1) if form == "cum" else draws
 
 
-def _impact(paths: Paths, kind: str, resampler: Resampler) -> bootstrap.Impact:
+def _impact(paths: Paths, kind: str, z: Array) -> bootstrap.Impact:
     system, shocks, given = paths.system, paths.impulse, paths.identification
-    point = paths.impact(kind, shocks)
     if kind == "generalized":
-        shift = np.zeros(point.shape)
-        if resampler.resid is not None:
-            root = resampler.resid.T / np.sqrt(len(resampler.resid))
-            shift = point - generalized_impulses(root, shocks)
-        return partial(bootstrap.generalized_impact, z=resampler.z, shocks=shocks, shift=shift)
+        return partial(bootstrap.generalized_impact, z=z, shocks=shocks)
     if kind == "orth" and given is None:
         factor = system.cholesky()
-        return partial(bootstrap.orthogonal_impact, z=resampler.z, shocks=shocks, factor=factor)
+        return partial(bootstrap.orthogonal_impact, z=z, shocks=shocks, factor=factor)
     if kind == "orth" and given and given.function:
         return partial(_identified, given.function, system.results_of, system.names, shocks)
-    return partial(bootstrap.known_impact, impact=point)
+    return partial(bootstrap.known_impact, impact=paths.impact(kind, shocks))
 
 
 def _identified(
