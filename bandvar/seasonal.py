@@ -92,7 +92,8 @@ class SeasonalMeans:
         if groups.size().median() < 2:
             raise ValueError(
                 f"Seasonal means need two full cycles, but with period={self.period!r} most "
-                f"seasons occur once in these {len(data):,} observations. Use more data or fewer seasons."
+                f"seasons occur once in these {len(data):,} observations. Use more data or fewer "
+                "seasons."
             )
         if len(self.means) == 1:
             raise ValueError(

@@ -106,8 +106,10 @@ def _effect(y: Array, terms: Array) -> Array:
     terms = terms / np.maximum(terms[: len(y)].std(axis=0), 1e-300)
     design = np.column_stack([np.ones(len(y)), terms[: len(y)]])
     patterns, which = np.unique(np.isnan(y), axis=1, return_inverse=True)
-    coefs = np.zeros((design.shape[1], y.shape[1]))
+    y, coefs = y - mean_of_seen(y), np.zeros((design.shape[1], y.shape[1]))
     for at, absent in enumerate(patterns.T):
+        if (~absent).sum() < design.shape[1] + 2:  # Too short a series gets no such part.
+            continue
         series = which.ravel() == at
         coefs[:, series] = np.linalg.lstsq(design[~absent], y[~absent][:, series], rcond=None)[0]
     return terms @ coefs[1:]

@@ -21,7 +21,7 @@ from bandvar._data.preparation.arguments import with_options
 from bandvar._data.sample import read_sample
 from bandvar.evaluation._benchmarks import Benchmark, fit_benchmark
 from bandvar.evaluation._forecaster import Forecaster
-from bandvar.evaluation._options import AdjustedVAR, Options, widening
+from bandvar.evaluation._options import Options, widening
 from bandvar.evaluation._schedule import Stretch
 from bandvar.seasonal import SeasonalMeans
 
@@ -86,7 +86,7 @@ def fit_stretch(setup: Setup, name: Hashable, method: Method, stretch: Stretch) 
             data, widen = season.remove(data), widening(data, len(season.means))
         if method is None:
             return Fitted(_benchmark(setup, str(name), data, stretch), columns, None, season, widen)
-        results = _model(setup, method, data, season, stretch)
+        results = _model(setup, method, data, stretch)
     except ValueError as error:
         first, last = map(date_text, data.index[[0, -1]])
         dates = f"the {len(data):,} dates from {first} to {last}"
@@ -105,9 +105,7 @@ def _benchmark(setup: Setup, name: str, data: pd.DataFrame, stretch: Stretch) ->
     return Benchmark.on(name, sample, setup.data.index[stretch.start :], setup.ar_lags)
 
 
-def _model(
-    setup: Setup, fit: Callable, data: pd.DataFrame, season: SeasonalMeans | None, stretch: Stretch
-) -> Any:
+def _model(setup: Setup, fit: Callable, data: pd.DataFrame, stretch: Stretch) -> Any:
     """Fit with all exogenous series or, if that fails, without those that are redundant here."""
     known = pd.DataFrame() if setup.exog is None else setup.exog.iloc[stretch.start : stretch.stop]
 
@@ -119,9 +117,7 @@ def _model(
         }
         if isinstance(fit, type):  # Such as AutoBandedVAR, which makes its own choices.
             return fit(data.copy(), exog).fit()
-        if season is None:
-            return fit(BandedVAR(data, exog, **options))
-        return fit(AdjustedVAR.of(season, data, exog, **options))
+        return fit(BandedVAR(data, exog, **options))
 
     every = list(known.columns)
     try:

@@ -24,11 +24,6 @@ def map_quietly(
         return list(run(_listen, [(os.getpid(), work, task) for task in tasks], len(tasks)))
 
 
-def unheard(work: Callable[[], Any]) -> Any:
-    """Run a step of a task, and discard the package's warnings about it."""
-    return _listen(os.getpid(), work, ())[0]
-
-
 def _listen(caller: int, work: Callable[..., Any], task: tuple) -> tuple[Any, list[str]]:
     # The warning filters belong to the process, so worker threads must leave them alone.
     outer, _task.heard = getattr(_task, "heard", None), []

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bandvar import BandedVAR, BandedVARResults
 from bandvar._core.types import Array
 from bandvar._data.preparation.arguments import with_options
 from bandvar._data.sample import read_sample
-from bandvar.evaluation._listen import unheard
 from bandvar.evaluation._schedule import Stretch
 from bandvar.seasonal import SeasonalMeans
-
-#: From this many observations a season, the means' errors no longer disturb cross-validation.
-MANY_CYCLES = 25
 
 
 @dataclass(frozen=True)
@@ -91,50 +85,6 @@ def _cycle(data: pd.DataFrame, period: int | str) -> int:
             "or diff. Use seasonal=True, or Fourier terms through deterministic."
         )
     return count if isinstance(period, str) else period
-
-
-class AdjustedVAR(BandedVAR):
-    """
-    A model of data less their own seasonal means.
-
-    Such data sum to zero in each season, so a held-out block mirrors the others, and
-    cross-validation shrinks too little. The taper is therefore tuned on recursive residuals.
-    """
-
-    _season: SeasonalMeans | None = None
-    _exog_lags = 0
-
-    @classmethod
-    def of(cls, season: SeasonalMeans, data: pd.DataFrame, exog: Any, **options: Any) -> BandedVAR:
-        """Make the model of `data`, from which `season` has been removed."""
-        model = cls(data, exog, **options)
-        model._season, model._exog_lags = season, options.get("exog_lags", 0)
-        return model
-
-    def fit_regularized(self, *args: Any, **options: Any) -> BandedVARResults:
-        """Fit as `BandedVAR` does, with penalties that are chosen on recursive residuals."""
-        data, exog, season = self.to_frame(), self.exog_frame(), self._season
-        tapered = str(options.get("method", "taper")).lower() == "taper"
-        if season is not None and tapered and len(data) < MANY_CYCLES * len(season.means):
-            seasons = season.seasons(data.index)
-            with suppress(ValueError):  # Too few dates are left. Any other error comes again.
-                model = BandedVAR(
-                    recursive_residuals(data, seasons),
-                    None if exog is None else recursive_residuals(exog, seasons),
-                    missing="drop",
-                    exog_lags=self._exog_lags,
-                )
-                tuned = unheard(lambda: model.fit_regularized(*args, **options))
-                options["penalties"] = tuned.penalties
-        return super().fit_regularized(*args, **options)
-
-
-def recursive_residuals(data: pd.DataFrame, seasons: Array) -> pd.DataFrame:
-    """Subtract each season's mean over the j earlier cycles, and scale by sqrt(j / (j + 1))."""
-    seen = data.notna().astype(float)
-    count = seen.groupby(seasons).cumsum() - seen
-    total = data.fillna(0.0).groupby(seasons).cumsum() - data
-    return (data - total / count.where(count > 0)) * np.sqrt(count / (count + 1))
 
 
 def widening(data: pd.DataFrame, seasons: int) -> Array:

@@ -49,7 +49,7 @@ def to_pandas(
         return _by_series(table)
     if like is not None and all(name in table.columns for name in like.names):
         return table.set_index(list(like.names))
-    found = _dates(table)
+    found = [name for name in _dates(table) if (table.columns == name).sum() == 1]
     in_parts = len(found) > 1 and like is not None and has_dates(like)
     numbers = all(kind.kind in "iuf" for kind in table[found].dtypes)
     if not found or (rows == "exog" and numbers and not in_parts):
@@ -67,7 +67,13 @@ def _converted(data: Any) -> pd.DataFrame | pd.Series:
         import pyarrow
 
         data = pyarrow.table(data)
-    return data.to_pandas(**({"date_as_object": False} if library(data) == "pyarrow" else {}))
+    if library(data) != "pyarrow":
+        return data.to_pandas()
+    names = getattr(data, "column_names", [])
+    if len(set(names)) == len(names):
+        return data.to_pandas(date_as_object=False)
+    numbered = data.rename_columns([str(j) for j in range(len(names))])  # Old versions need this.
+    return numbered.to_pandas(date_as_object=False).set_axis(names, axis=1)
 
 
 def _polars_column(column: Any) -> Any:
