@@ -13,7 +13,7 @@ from bandvar._core.estimators.taper import panel as panel_module
 from bandvar._core.estimators.taper.factors import factor_weights
 from bandvar._core.estimators.taper.gaps import fill_gaps, usable_dates
 from bandvar._core.estimators.taper.search.penalties import Ridge
-from bandvar._core.estimators.taper.search.validation import Folds, Validation, fold_grams
+from bandvar._core.estimators.taper.search.validation import Folds, Validation, fold_grams, held_out
 
 PENALTIES = {
     "own_first": 4.0,
@@ -166,7 +166,10 @@ def test_validation_is_the_error_on_held_out_blocks_with_its_gradient(equations)
     ridge = Ridge((), rng.standard_normal((equations, 3, 2)), np.zeros(3))
     ridge.exponents[:, [0, 2]] = ridge.exponents[0, [0, 2]]
     fitting, scoring = fold_grams(table[None], z, w[None], np.array([10, 20]))
-    validation = Validation([Folds(fitting[1:], scoring, rows, targets)], ridge)
+    roots = held_out(table, z, w, np.array([10, 20]))
+    assert_allclose(roots @ roots.swapaxes(1, 2), scoring)
+    folds = Folds(fitting[1:], scoring, rows, targets, roots if equations > 2 else None)
+    validation = Validation([folds], ridge)
 
     errors = np.zeros(equations)
     for i, fold in np.ndindex(equations, 3):

@@ -10,9 +10,15 @@ from scipy.linalg.blas import dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from bandvar._core.estimators.taper.design import Block, Common, Design, build_designs
-from bandvar._core.estimators.taper.projection import partial_out, projector
-from bandvar._core.estimators.taper.search.penalties import equation_ridge, penalise
-from bandvar._core.estimators.taper.search.validation import Folds, fold_grams
+from bandvar._core.estimators.taper.layout import MEAN
+from bandvar._core.estimators.taper.projection import (
+    inverse_factor,
+    partial_out,
+    projector,
+    subtract_product,
+)
+from bandvar._core.estimators.taper.search.penalties import ROUNDING, equation_ridge
+from bandvar._core.estimators.taper.search.validation import Folds, fold_grams, held_out
 from bandvar._core.types import Array
 
 
@@ -53,7 +59,9 @@ def equation_folds(
     targets, groups = np.pad(shared.by_fold, ((0, 0), (0, 1))), []
     for design in build_designs(block, common):
         fitting, scoring = fold_grams(design.table[None], common.z, design.weights[None], edges)
-        folds = Folds(fitting[1:], scoring, design.rows, targets[:, design.sharing])
+        short = len(common.z) < 1.5 * len(design.table)
+        roots = held_out(design.table, common.z, design.weights, edges) if short else None
+        folds = Folds(fitting[1:], scoring, design.rows, targets[:, design.sharing], roots)
         groups.append((folds, design.ring))
     return groups
 
@@ -71,42 +79,70 @@ def solve_block(
     resid, leverage, known, on_z : ndarray
         The fields of `Errors`.
     """
-    designs, parts = [], []
+    members, parts = [], []
     for design in build_designs(block, common):
-        coefs, leverage = _ridge(design, common, shared, penalties)
-        contrast, equation = np.zeros((len(coefs), len(design.table))), np.arange(len(coefs))
-        contrast[equation[:, None], design.rows[:, :-1]] = -coefs
-        contrast[equation, design.rows[:, -1]] = 1.0
+        penalty = equation_ridge(common.layout, design.ring).of(penalties)
+        coefs, leverage = _ridge(design, common, shared, penalty)
+        contrast = _contrast(design, coefs)
         known = np.broadcast_to(design.known, leverage.shape)
         parts.append((coefs, contrast @ design.table, leverage, known, contrast @ design.on_z))
-        designs.append(design.members)
-    order = np.argsort(np.concatenate(designs))
+        members.append(design.members)
+    order = np.argsort(np.concatenate(members))
     return tuple(np.concatenate(part)[order] for part in zip(*parts, strict=True))
 
 
-def _ridge(
-    design: Design, common: Common, shared: Shared, penalties: Mapping[str, float]
-) -> tuple[Array, Array]:
-    """Give each equation's coefficients, and the leverage of each date."""
+def _contrast(design: Design, coefs: Array) -> Array:
+    """Give the weights on the rows of the table that make each equation's residual."""
+    contrast, equation = np.zeros((len(coefs), len(design.table))), np.arange(len(coefs))
+    contrast[equation[:, None], design.rows[:, :-1]] = -coefs
+    contrast[equation, design.rows[:, -1]] = 1.0
+    return contrast
+
+
+def _ridge(design: Design, common: Common, shared: Shared, penalty: Array) -> tuple[Array, Array]:
+    """
+    Give each equation's coefficients, and the leverage of each date.
+
+    The factors are the same regressors, with the same penalties, in every equation. So the first
+    steps of the Cholesky factorisation, which eliminate them, are taken once for the group.
+    """
     (u, n), g = design.table.shape, len(shared.coefs)
-    penalty = equation_ridge(common.layout, design.ring).of(penalties)
     weighted = design.table.copy()
     partial_out(weighted, projector(common.z, design.weights), common.z)
     weighted *= np.sqrt(design.weights)
-    gram, pooled = weighted @ weighted.T, design.pooled(weighted, g)
-    # One triangular solve serves the dates, the shared coefficients and the moments.
-    padded = np.hstack([weighted, np.empty((u, g + 1))])
+    gram, pooled = weighted @ weighted.T, design.pooled(weighted, g)[:, :-1]
+    diagonal = penalty + ROUNDING * gram.diagonal()[design.rows[:, :-1]]
+    # One triangular solve serves the dates, the shared coefficients, and the pull towards them.
+    table = np.hstack([weighted, np.zeros((u, g + 1))])
     inverse = np.vstack([shared.inverse, np.zeros(g)])
-    coefs, leverage = np.append(shared.coefs, 0.0)[design.sharing], np.empty((len(penalty), n))
-    for i, rows in enumerate(design.rows[:, :-1]):
-        system, white = gram.take(rows[:, None] * u + rows, mode="wrap"), padded.take(rows, axis=0)
-        white[:, n:-1] = penalty[i, :, None] * inverse[design.sharing[i]]
-        white[:, -1] = gram[design.rows[i, -1], rows] - system @ coefs[i]
-        lower = dpotrf(penalise(system, penalty[i]).T, 1, 0, 1)[0]
+    pull = diagonal * np.append(shared.coefs, 0.0)[design.sharing]
+
+    def priors(i: int, columns: Array) -> Array:
+        passed = penalty[i, columns, None] * inverse[design.sharing[i, columns]]
+        return np.column_stack([passed, pull[i, columns]])
+
+    factors, rest = (np.flatnonzero((common.layout.source >= MEAN) == b) for b in (True, False))
+    rows = design.rows[0, factors]
+    whiten = inverse_factor(gram[rows[:, None], rows] + np.diag(diagonal[0, factors]))
+    table[rows, n:] = priors(0, factors)
+    edge, head = whiten @ gram[rows], whiten @ table[rows]
+    subtract_product(gram, edge.T, edge)
+    subtract_product(table, edge.T, head)
+
+    coefs, leverage = np.zeros(penalty.shape), np.empty((len(penalty), n))
+    passed_by_factors = head[:, n:-1].T @ head[:, :n]
+    for i, rows in enumerate(design.rows[:, rest]):
+        system, white = gram.take(rows[:, None] * u + rows, mode="wrap"), table.take(rows, axis=0)
+        system.reshape(-1)[:: len(rows) + 1] += diagonal[i, rest]
+        white[:, n:] += priors(i, rest)
+        white[:, -1] += gram[design.rows[i, -1], rows]
+        # All in place, on the transposes, which are in Fortran's order.
+        lower = dpotrf(system.T, 1, 0, 1)[0]
         white = dtrsm(1.0, lower, white.T, 1, 1, 1, 0, 1).T
-        coefs[i] += dtrsv(lower, white[:, -1], 1, 0, 1, 1)
+        coefs[i, rest] = dtrsv(lower, white[:, -1], 1, 0, 1, 1)
         # A date moves its own fitted value directly, and again through the shared coefficients.
-        x, passed_on = white[:, :n], white[:, n:-1]
-        leverage[i] = np.einsum("kt,kt->t", x, x)
-        leverage[i] += np.einsum("gt,gt->t", passed_on.T @ x, pooled[i, :-1])
-    return coefs, leverage + design.z_leverage
+        x, passed = white[:, :n], white[:, n:-1].T @ white[:, :n]
+        passed += passed_by_factors
+        leverage[i] = np.einsum("kt,kt->t", x, x) + np.einsum("gt,gt->t", passed, pooled[i])
+    coefs[:, factors] = (head[:, -1] + _contrast(design, coefs) @ edge.T) @ whiten
+    return coefs, leverage + (design.z_leverage + (head[:, :n] ** 2).sum(axis=0))

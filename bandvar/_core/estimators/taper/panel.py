@@ -22,7 +22,7 @@ from bandvar._core.types import Array, Mapper
 #: The number of blocks of consecutive dates that are held out in turn.
 FOLDS = 5
 
-_BLOCK_ENTRIES, _BLOCK_EQUATIONS = 1_000_000, 48
+_BLOCK_ENTRIES, _BLOCK_EQUATIONS = 2_500_000, 48
 
 
 class Panel:

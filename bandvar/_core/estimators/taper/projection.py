@@ -1,9 +1,10 @@
-"""Least squares on the unpenalised columns, with weights that differ from series to series."""
+"""Weighted least squares on the unpenalised columns, and the small steps of linear algebra."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from bandvar._core.types import Array
 
@@ -41,6 +42,11 @@ def subtract_product(out: Array, left: Array, right: Array) -> None:
     """Subtract ``left @ right`` from a C-contiguous matrix, with no temporary of its size."""
     if left.size:
         dgemm(-1.0, right.T, left.T, 1.0, out.T, overwrite_c=True)
+
+
+def inverse_factor(gram: Array) -> Array:
+    """Invert the lower Cholesky factor of a matrix, which may be empty."""
+    return dtrtri(dpotrf(gram, lower=True)[0], lower=True)[0] if gram.size else gram
 
 
 def pseudo_inverse(grams: Array) -> Array:

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf
 
-from bandvar._core.estimators.taper.projection import pseudo_inverse, subtract_product
+from bandvar._core.estimators.taper.projection import (
+    inverse_factor,
+    projector,
+    pseudo_inverse,
+    subtract_product,
+)
 from bandvar._core.estimators.taper.search.penalties import ROUNDING, Ridge, penalise
 from bandvar._core.types import Array
 
@@ -59,6 +65,18 @@ def fold_grams(data: Array, z: Array, weights: Array, edges: Array) -> tuple[Arr
     return fitting, scoring
 
 
+def held_out(table: Array, z: Array, weights: Array, edges: Array) -> Array:
+    """Give square roots of the scoring matrices of one regression: each fold's own columns."""
+    bounds = np.r_[0, edges, len(z)]
+    out = np.zeros((len(bounds) - 1, len(table), np.diff(bounds).max()))
+    fold = np.searchsorted(edges, np.arange(len(z)), side="right")
+    on_z = table @ projector(z, weights * (fold != np.arange(len(out))[:, None]))
+    for root, fit, dates in zip(out, on_z, map(slice, bounds, bounds[1:]), strict=True):
+        rest = table[:, dates] - fit @ z[dates].T
+        root[:, : rest.shape[1]] = rest * np.sqrt(weights[dates])
+    return out
+
+
 @dataclass(frozen=True)
 class Folds:
     """
@@ -72,12 +90,15 @@ class Folds:
         Each equation's regressors in those matrices, then its response.
     targets : ndarray, shape (folds, e, k)
         What the coefficients are shrunk towards when that fold is held out.
+    roots : ndarray, shape (folds, u, c), optional
+        Square roots of `scoring`, if they are narrow enough to multiply faster.
     """
 
     fitting: Array
     scoring: Array
     rows: Array
     targets: Array
+    roots: Array | None = None
 
 
 class _Systems:
@@ -104,7 +125,10 @@ class _Systems:
         self.cells = local[:, :, None] * len(others) + local[:, None]
         self.guard = ROUNDING * self.body[:, local, local].swapaxes(0, 1)
         self.places, self.local_places = each * size + folds.rows, each * len(others) + local
-        self.moments = -self._times(folds.fitting, folds.targets)[..., :-1]
+        self.moments = -self._times(folds.targets, folds.fitting)[..., :-1]
+        self.scoring = (
+            [folds.scoring] if folds.roots is None else [folds.roots, folds.roots.swapaxes(1, 2)]
+        )
         response = folds.rows[:, -1]
         self.floor = 1e-9 * (1 + folds.scoring[:, response, response].sum(axis=0))
 
@@ -113,15 +137,16 @@ class _Systems:
         solve = self._solver(penalty, space)
         departures = solve(self.moments)
         coefs = self.folds.targets + departures
-        slopes = self._times(self.folds.scoring, coefs)
+        slopes = self._times(coefs, *self.scoring)
         squares = np.einsum("fek,fek->fe", slopes[..., :-1], coefs) - slopes[..., -1]
         derivatives = -2 * np.einsum("fek,fek->ek", solve(slopes[..., :-1]), departures)
         return self.floor + np.maximum(squares, 0.0).sum(axis=0), derivatives
 
-    def _times(self, grams: Array, coefs: Array) -> Array:
-        """Multiply each equation's part of `grams` by its `coefs` and, for the response, by -1."""
+    def _times(self, coefs: Array, *factors: Array) -> Array:
+        """Multiply `coefs`, and -1 for the response, by the Gram matrices with these factors."""
         contrast = np.concatenate([coefs, np.full((*coefs.shape[:2], 1), -1.0)], axis=2)
-        return _gather(_scatter(contrast, self.places, grams.shape[-1]) @ grams, self.places)
+        spread = _scatter(contrast, self.places, factors[0].shape[1])
+        return _gather(reduce(np.matmul, factors, spread), self.places)
 
     def _solver(self, penalty: Array, space: Array) -> Callable[[Array], Array]:
         """Return the function that solves the systems, and keeps their factors in `space`."""
@@ -129,7 +154,7 @@ class _Systems:
         if not self.common.size:
             return _Cholesky(self.body, self.cells, diagonal, space).solve
         corner = penalise(self.corner.copy(), penalty[0, self.common])
-        whiten = np.array([dtrtri(dpotrf(a, lower=True)[0], lower=True)[0] for a in corner])
+        whiten = np.array([inverse_factor(a) for a in corner])
         edge, body = whiten @ self.edge, self.body.copy()
         for gram, white in zip(body, edge, strict=True):
             subtract_product(gram, white.T, white)
