@@ -3,13 +3,15 @@ Print the forecast accuracy, interval coverage and speed of fit_regularized().
 
     python benchmarks/accuracy.py DATA
     python benchmarks/accuracy.py DATA --only panels --share 0.5
+    python benchmarks/accuracy.py DATA --only speed --baseline CHECKOUT
 
 DATA holds panels/NAME.csv, with dates in the first column, and for a panel of places
 coords/NAME.csv, with the columns series, lat and lon.
 
-Each model is fitted on the first 80% of the dates with at most 4 lags, and then forecasts the other
-dates with fixed coefficients. The score is the mean over series of the mean squared error, divided
-by that of the series' own autoregression. Seconds are processor time on one thread.
+Each model is fitted on the first 80% of the dates with at most 4 lags (fit() has its default
+search), and then forecasts the other dates with fixed coefficients. The score is the mean over
+series of the mean squared error, divided by that of the series' own autoregression. Seconds are
+processor time on one thread.
 """
 
 import os
@@ -18,6 +20,9 @@ import os
 os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import argparse
+import pickle
+import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -63,7 +68,20 @@ SIMULATIONS = [
     (200, 100, 2, "common_volatility"),
 ]
 RUNS, TEST_DATES = 10, 50
-SIZES, SIZE_DATES = (100, 1_000, 10_000), 200
+SIZES, SIZE_DATES = (80, 800, 8_000), 200
+
+#: Times the fits of the arrays that it is sent, with the bandvar of its working directory.
+TIMER = """
+import pickle, sys, time, warnings
+sys.path.insert(0, ".")
+import bandvar
+bandvar.options.progress = False
+warnings.simplefilter("ignore")
+while sys.stdin.buffer.peek(1):
+    data, start = pickle.load(sys.stdin.buffer), time.process_time()
+    bandvar.BandedVAR(data).fit_regularized()
+    print(time.process_time() - start, flush=True)
+"""
 
 
 def taper(model):
@@ -131,7 +149,7 @@ def score_panel(file, share):
         places = pd.read_csv(coords, dtype={"series": str}).set_index("series")
         distances = distance_matrix(places, series=data)
         models["taper on the map"] = lambda model: model.fit_regularized(LAGS, distances=distances)
-    return *scores(data, models, share), seconds(data.iloc[: int(share * len(data))], 3)
+    return *scores(data, models, share), seconds(data.iloc[: int(share * len(data))], 2)
 
 
 def panels(folder, share):
@@ -183,7 +201,7 @@ def simulations():
         for _ in range(RUNS):
             coefs = random_coefs(p, bandwidth, norm=0.8, rng=rng)
             data = simulate(coefs, dates + TEST_DATES, errors=errors, rng=rng)
-            models = {"taper": taper, "fit()": lambda model: model.fit(LAGS, ic="bic")}
+            models = {"taper": taper, "paper's rule": lambda model: model.fit(LAGS, ic="bic")}
             result = backtest(
                 data, models, holdout=TEST_DATES, steps=STEPS, benchmarks=["autoregression"]
             )
@@ -195,13 +213,37 @@ def simulations():
     show(f"Banded VAR(1)s, {RUNS} runs each: 95% intervals, and scores", table)
 
 
-def scaling():
-    times = {}
+def speed(folder, baseline):
+    """Time this version, and the one in the folder `baseline` in turn with it."""
+    files = sorted((folder / "panels").glob("*.csv"))
+    cases = {file.stem: pd.read_csv(file, index_col=0).to_numpy() for file in files}
     for p in SIZES:
-        times[p] = seconds(simulate(random_coefs(p, 2, rng=0), SIZE_DATES, rng=1), 2)
-    table = pd.DataFrame({"seconds": times}).rename_axis("series")
-    table["over the row above"] = table["seconds"] / table["seconds"].shift()
-    show(f"Time to fit {SIZE_DATES} dates", table)
+        cases[f"{p:,} series"] = np.asarray(simulate(random_coefs(p, 2, rng=0), SIZE_DATES, rng=1))
+    versions = {"seconds": Path(bandvar.__file__).parents[1], "baseline": baseline}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    timers = {
+        name: subprocess.Popen([sys.executable, "-c", TIMER], cwd=place, **pipes)
+        for name, place in versions.items()
+        if place
+    }
+
+    def timed(timer, data):
+        pickle.dump(data, timer.stdin)
+        timer.stdin.flush()
+        return float(timer.stdout.readline())
+
+    rows = {}
+    for case, data in cases.items():
+        times = []
+        while len(times) < 2 or np.sum(times) < 4:
+            times.append([timed(timer, data) for timer in timers.values()])
+        rows[case] = np.min(times, axis=0)
+    for timer in timers.values():
+        timer.communicate()
+    table = pd.DataFrame(rows, index=list(timers)).T
+    if baseline:
+        table["ratio"] = table["seconds"] / table["baseline"]
+    show(f"Time to tune and fit; the simulated series have {SIZE_DATES} observations", table)
 
 
 def main():
@@ -209,7 +251,8 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, help="the folder that holds panels/ and coords/")
-    parser.add_argument("--only", choices=["panels", "simulations", "scaling"])
+    parser.add_argument("--only", choices=["panels", "simulations", "speed"])
+    parser.add_argument("--baseline", type=Path, help="a checkout of another version, to time")
     parser.add_argument(
         "--share", type=float, default=FITTING_SHARE, help="of the dates, to fit on"
     )
@@ -219,7 +262,7 @@ def main():
     parts = {
         "panels": lambda: panels(args.data, args.share),
         "simulations": simulations,
-        "scaling": scaling,
+        "speed": lambda: speed(args.data, args.baseline),
     }
     for name, part in parts.items():
         if args.only in (None, name):
