@@ -1,7 +1,7 @@
 """
 How often 95% bands hold the true impulse response.
 
-    python benchmarks/band_coverage.py [--runs 200] [--repl 199] [--series 5] [--dates 200]
+    python benchmarks/band_coverage.py [--runs 100] [--repl 399] [--series 5] [--dates 200]
 
 The data are a VAR(1) with 0.4 on each series' own lag and 0.15 on its neighbours'. Shocks have
 correlation 0.3. Their volatility is constant; or doubles from the middle of the sample; or follows
@@ -63,7 +63,7 @@ def one_run(volatility, cov_type, gaps, seed, p, n, repl):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
-    for name, default in ("runs", 200), ("repl", 199), ("series", 5), ("dates", 200):
+    for name, default in ("runs", 100), ("repl", 399), ("series", 5), ("dates", 200):
         parser.add_argument(f"--{name}", type=int, default=default)
     settings = parser.parse_args()
     warnings.simplefilter("ignore", BandedVARWarning)

@@ -7,7 +7,7 @@ import reference
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bandvar import BandedVAR
+from bandvar import BandedVAR, options
 from bandvar.ordering import graph_distances
 
 P = 6
@@ -69,6 +69,13 @@ def test_errors_of_responses_count_the_factors_coefficients(cov_type):
     assert_allclose(np.diag(irf.cov()[3]), expected.T.ravel() ** 2, rtol=1e-6)
     lower, upper = irf.errband_mc(repl=100, rng=0)
     assert np.mean((upper - lower)[1] / irf.stderr()[1]) == pytest.approx(3.92, rel=0.15)
+
+
+def test_the_error_of_one_response_needs_no_square_array_with_factors():
+    res = BandedVAR(with_factor(30, 400)).fit(1, bandwidth=1, factors=1)
+    expected = res.irf(3, impulse=7).stderr(generalized=True)[:, [200]]
+    with options.using(max_dense_bytes=8 * 400**2):
+        assert_allclose(res.irf(3, impulse=7, response=200).stderr(generalized=True), expected)
 
 
 @pytest.mark.parametrize("holes", [0, 0.02])

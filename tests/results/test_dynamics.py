@@ -154,6 +154,7 @@ def test_an_unstable_model_has_no_moments_and_warns_when_used():
             call()
 
 
+@pytest.mark.filterwarnings("ignore::bandvar.BandedVARWarning")
 @pytest.mark.parametrize("kind", KINDS[1:])
 def test_errors_of_responses_count_the_dates_of_a_short_series(kind):
     values, errors = [], []

@@ -19,7 +19,7 @@ from bandvar._core.inference.sandwich import Sandwich
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
-_MOST_ENTRIES, _FEW_CELLS = 6000, 4000
+_MOST_DOUBLES, _FEW_CELLS = 2**25, 4000
 _SPARSE_SLOWNESS = 15  # The cost of a sparse multiplication, in those of a dense product.
 
 
@@ -98,10 +98,12 @@ class Linearisation:
         if self.sandwich.robust:
             each = (self.influence(paths[:, :, j], impact(j) if impact else None) for j in impulses)
             found = [np.einsum("hrt,hrt->hr", x, self.sandwich.smooth(x)) for x in each]
-        elif self._by_response_is_cheaper(paths):
-            return self._by_response(self._extended(paths))
         else:
-            found = [self._by_impulse(paths[:, :, j]) for j in impulses]
+            by_response, by_impulse, by_root = self._costs(paths)
+            if by_response < min(by_impulse, by_root):
+                return self._by_response(self._extended(paths))
+            way = self._by_impulse if by_impulse < by_root else self._by_root
+            found = [way(paths[:, :, j]) for j in impulses]
         return np.stack(found, axis=-1)
 
     def influence(self, path: Array, impact: Array | None = None) -> Array:
@@ -157,7 +159,17 @@ class Linearisation:
         matrices = tuple(matrix[own][:, own] for matrix in process.matrices)
         return Process(matrices, process.left[:, own], process.right[:, own])
 
+    def _by_root(self, path: Array) -> Array:
+        """Take each variance alone, through the root of sigma_u: linear in the reach."""
+        shocks, rows = self._shocks(self._regressors(path)), self.reach.rows
+        root, out = self.sandwich.root[self.reach.equations], np.zeros(rows.shape[:2])
+        for h, i in np.ndindex(*out.shape):
+            scores = np.einsum("ra,rat->at", rows[h::-1, i], shocks[: h + 1])
+            out[h, i] = np.sum((root.T @ scores) ** 2)
+        return out
+
     def _by_impulse(self, path: Array) -> Array:
+        """Carry the covariances of the shocks forward, to all responses at once."""
         shocks, reach = self._shocks(self._regressors(path)), self.reach
         active = np.flatnonzero(shocks.any(axis=(0, 2)))
         if not len(active):
@@ -195,17 +207,20 @@ class Linearisation:
                 out[h, i] = np.einsum("aj,aj->j", covariance[:used, :used] @ x, x)
         return out
 
-    def _by_response_is_cheaper(self, paths: Array) -> bool:
-        """Compare the multiplications of the two ways to the classical variances."""
+    def _costs(self, paths: Array) -> tuple[float, float, float]:
+        """Count the multiplications of the three ways to the classical variances."""
         (steps, _, impulses), (entries, dates) = paths.shape, self.scores.shape
-        if not 0 < entries <= _MOST_ENTRIES:
-            return False
-        active = len(
-            np.unique(self.owner[self._regressors(paths[:, :, impulses // 2]).any(axis=0)])
-        )
-        spread = min(steps * len(self.reach.response) / 3, self._step_cost(dates) / max(active, 1))
+        count, felt = len(self.reach.response), (self.reach.rows != 0).sum(axis=0)
+        moved = self._regressors(paths[:, :, impulses // 2]).any(axis=0)
+        active = max(len(np.unique(self.owner[moved])), 1)
+        spread = min(steps * count / 3, self._step_cost(dates) / active)
         by_impulse = impulses * steps**2 / 2 * (active**2 * (dates + spread) + 2e5)
-        felt = (self.reach.rows != 0).sum(axis=0)
+        each = len(self.counts) * dates * (self.sandwich.root.shape[1] + 5 * steps) + 2e5
         weights = _SPARSE_SLOWNESS * entries * (felt @ self.counts)
         forms = impulses * steps / 4 * felt.sum(axis=1) ** 2
-        return bool(entries**2 * dates + np.sum(weights + forms + 1e6 * steps) < by_impulse)
+        by_response = entries**2 * dates + np.sum(weights + forms + 1e6 * steps)
+        return (
+            by_response if 0 < entries**2 <= _MOST_DOUBLES else np.inf,
+            by_impulse if steps * active**2 <= _MOST_DOUBLES else np.inf,
+            impulses * steps * count * each,
+        )

@@ -43,9 +43,10 @@ def linearise(
             check_dense(what, (steps + 1, len(response), system.p), instead)
         reach = Reach.of(estimate.process, response, steps)
         reach = reach.cumulated() if form == "cum" else reach
-    size = len(reach.rows) * len(reach.equations)
-    across = system.dates if sandwich.robust else max(system.dates, len(reach.equations))
-    check_dense(what, (max(size, sandwich.pattern.counts[reach.equations].sum()), across), instead)
+    size = max(
+        len(reach.rows) * len(reach.equations), sandwich.pattern.counts[reach.equations].sum()
+    )
+    check_dense(what, (size, system.dates), instead)
     return Linearisation(sandwich, estimate.process, reach, pulses)
 
 
