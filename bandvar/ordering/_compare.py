@@ -80,18 +80,20 @@ def compare_orderings(
     n_jobs : int, optional
         The number of joblib workers that share the orderings and origins. The result does not
         depend on it.
-    **fit_options
-        Passed to `BandedVAR.fit`, such as ``ic``, ``trend`` or ``max_bandwidth``.
+    **fit_options : dict
+        Passed to `BandedVAR.fit`, such as ``trend``, ``factors`` or ``max_bandwidth``. ``ic`` is
+        "bic", the rule of Guo, Wang and Yao (2016); ``ic=None`` keeps to stable models.
 
     Returns
     -------
     OrderingComparison
+        The table of criteria and forecast errors, and the orderings.
 
     Examples
     --------
     >>> from bandvar.datasets import load_income
     >>> income = load_income()
-    >>> comparison = compare_orderings(income.growth, coords=income.coords)
+    >>> comparison = compare_orderings(income.growth.loc["1951":], coords=income.coords)
     >>> ordered = income.growth[comparison.best()]
     """
     lags = whole(lags, "lags", 1)
@@ -102,7 +104,7 @@ def compare_orderings(
         )
     model = BandedVAR(data, exog, missing=missing)
     frame = frame_to_order(model, data)
-    options = {"lags": lags, **fit_options}
+    options = {"lags": lags, "ic": "bic", **fit_options}
     models: dict[Any, Callable] = {
         name: partial(_fit_in_order, name, order, missing, options)
         for name, order in _candidates(orderings, coords, frame.columns, missing).items()
@@ -187,6 +189,11 @@ class OrderingComparison:
             The column. ``"bic"`` is the paper's choice, but in simulations it tells a true order
             from a random one less often, because it favours any order with a narrow band.
 
+        Returns
+        -------
+        list
+            The labels in order, ready for ``data[order]``.
+
         Warns
         -----
         BandedVARWarning
@@ -198,7 +205,14 @@ class OrderingComparison:
         return list(self.orders[name])
 
     def summary(self) -> Summary:
-        """Return the table as a statsmodels summary, with text, HTML, LaTeX and CSV forms."""
+        """
+        Tabulate the comparison.
+
+        Returns
+        -------
+        Summary
+            A statsmodels summary, with text, HTML, LaTeX and CSV forms.
+        """
         result, horizons = self.backtest, range(1, self.backtest.steps + 1)
         rows = []
         for name, row in zip(
@@ -221,7 +235,7 @@ class OrderingComparison:
             "set. Own BIC sums each equation's smallest. Both flatter an order that was learned "
             "from the data.",
             "Errors: mean (standard deviation) of the absolute forecast errors on the last "
-            f"{len(result.targets):,} dates. Everything is estimated on the dates before them.",
+            f"{len(result.targets):,} observations. Everything is estimated on the earlier ones.",
         ]
         if any(fit.model.to_frame().isna().to_numpy().any() for fit in result.fits.values()):
             notes.append(

@@ -54,7 +54,7 @@ def learn_order(data: Any, *, missing: str = "none") -> list[Hashable]:
     Warns
     -----
     BandedVARWarning
-        If the data show no order: neighbours in an order learned on half of the dates are no more
+        If the data show no order: neighbours in an order learned on half of the sample are no more
         linked on the other half than any two series.
 
     See Also
@@ -82,9 +82,9 @@ def learn_order(data: Any, *, missing: str = "none") -> list[Hashable]:
     score = seriation.held_out_score(rows)
     if score < MIN_SCORE:
         warn(
-            "The data show no order: neighbours in an order learned on half of the dates are not "
+            "The data show no order: neighbours in an order learned on half of the sample are not "
             f"clearly linked on the other half (score {score:.1f}; {MIN_SCORE:g} is needed). The "
-            "order returned may be noise. Use more dates, or an order from what the series measure."
+            "order returned may be noise. Use more data, or an order from what the series measure."
         )
     return labels[np.argsort(_places(rows, np.arange(len(labels))))].tolist()
 
@@ -125,10 +125,17 @@ class OrderAssessment:
         )
 
     def summary(self) -> Summary:
-        """Tabulate the three measures, and say what they mean for this order."""
+        """
+        Tabulate the three measures, and say what they mean for this order.
+
+        Returns
+        -------
+        Summary
+            The table and the verdict.
+        """
         rows = [
             ["Links of neighbours on held-out dates (score)", f"{self.score:.1f}"],
-            ["Rank correlation without a fifth of the dates (agreement)", f"{self.agreement:.2f}"],
+            ["Rank correlation without a fifth of the sample (agreement)", f"{self.agreement:.2f}"],
             ["Neighbours that stay within three places", f"{self.neighbours_kept:.0%}"],
         ]
         if self.score < MIN_SCORE:
@@ -139,13 +146,25 @@ class OrderAssessment:
                 "dates used. It may serve a band; do not read meaning into far-apart positions."
             )
         else:
-            verdict = "Neighbours in this order are linked, and it changes little with the dates."
+            verdict = "Neighbours in this order are linked, and it changes little with the sample."
         return Report(
             [Table(rows, title=f"Learned order of {len(self.order):,} series")], [verdict]
         )
 
     def plot(self, figsize: tuple[float, float] | None = None) -> Figure:
-        """Plot each series' positions without a fifth of the dates: a stable order is a line."""
+        """
+        Plot each series' positions without a fifth of the sample: a stable order is a line.
+
+        Parameters
+        ----------
+        figsize : tuple, optional
+            The width and the height, in inches.
+
+        Returns
+        -------
+        Figure
+            The scatter plot.
+        """
         fig, (ax,) = figure.panels(figsize=figsize or (7.0, 6.0))
         p, runs = self.positions.shape
         size = float(np.clip(1500 / p, 2, 60))
@@ -154,7 +173,7 @@ class OrderAssessment:
         figure.name_ticks(ax.xaxis, self.positions.index, most=30)
         figure.whole_ticks(ax.yaxis)
         ax.set_xlabel("Series, in the learned order")
-        ax.set_ylabel("Position without a fifth of the dates")
+        ax.set_ylabel("Position without a fifth of the sample")
         ax.set_title(f"Stability of the learned order (agreement {self.agreement:.2f})")
         return fig
 
@@ -163,7 +182,7 @@ def assess_order(data: Any, *, missing: str = "none", n_jobs: int | None = None)
     """
     Learn an order as `learn_order` does, and measure how far to trust it.
 
-    The order is learned ten more times, each time without a different run of a fifth of the dates.
+    The order is learned ten more times, each time without a different run of a fifth of the sample.
 
     Parameters
     ----------
@@ -177,6 +196,7 @@ def assess_order(data: Any, *, missing: str = "none", n_jobs: int | None = None)
     Returns
     -------
     OrderAssessment
+        The order, and three measures of how far to trust it.
     """
     run = mapper(n_jobs, "Learning orders")
     labels, rows = _prepare(data, missing)
@@ -213,8 +233,8 @@ def _prepare(data: Any, missing: str) -> tuple[pd.Index, Array]:
     short = (seen[1:] & seen[:-1]).sum(axis=0) + 1 < MIN_DATES
     if short.any():
         raise ValueError(
-            f"Learning an order takes at least {MIN_DATES} dates of each series, and "
-            f"{listing(labels[short])} have fewer. Use more dates, or leave those series out."
+            f"Learning an order takes at least {MIN_DATES} observations of each series, and "
+            f"{listing(labels[short])} have fewer. Use more data, or leave those series out."
         )
     flat = np.nanmin(values, axis=0) == np.nanmax(values, axis=0)
     if flat.any():

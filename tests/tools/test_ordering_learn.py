@@ -122,7 +122,7 @@ def test_assessment_tells_an_order_from_noise():
 
 def test_bad_input_is_named():
     data = pd.DataFrame(curve(60, 4), columns=list("abcd"))
-    with pytest.raises(ValueError, match="at least 20 dates"):
+    with pytest.raises(ValueError, match="at least 20 observations"):
         learn_order(data.iloc[:15])
     with pytest.raises(ValueError, match="'c'"):
         learn_order(data.assign(c=1.0))

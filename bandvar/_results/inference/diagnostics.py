@@ -191,9 +191,9 @@ class DiagnosticsMixin(BandwidthMixin):
             raise ValueError(f"nlags must be larger than the model's {d} lags; got {nlags}.")
         if not self._portmanteau_holds(nlags, offset):
             warn(
-                "The portmanteau test may reject too often here: it needs many dates, the fitting "
-                "data, and errors that are uncorrelated unless the band restricts nothing. Use "
-                'method="max".'
+                "The portmanteau test may reject too often here: it needs a long sample, the "
+                "fitting data, and errors that are uncorrelated unless the band restricts nothing. "
+                'Use method="max".'
             )
         terms = (self._estimate.pattern.columns < self.k_exog).sum()
         df = p**2 * nlags - int(self._estimate.df_model.sum() - terms)
@@ -282,7 +282,7 @@ class DiagnosticsMixin(BandwidthMixin):
         if not enough.any():
             raise ValueError(
                 f"{what} needs at least {least} residuals a series, and "
-                f"{self._sample.name(int(dates.argmin()))!r} has {dates.min()}. Use more dates."
+                f"{self._sample.name(int(dates.argmin()))!r} has {dates.min()}. Use more data."
             )
         return enough
 
