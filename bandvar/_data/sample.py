@@ -175,9 +175,20 @@ class Sample:
 
 
 def read_sample(
-    endog: Any, exog: Any, dates: Any, freq: Any, missing: str, lagged: bool = False
+    endog: Any,
+    exog: Any,
+    dates: Any,
+    freq: Any,
+    missing: str,
+    lagged: bool = False,
+    *,
+    odd_series: bool = False,
 ) -> Sample:
-    """Check the data of a new model; `lagged` is as in `on_calendar`."""
+    """
+    Check the data of a new model; `lagged` is as in `on_calendar`.
+
+    With `odd_series`, empty, constant and repeated series are kept.
+    """
     missing = one_of(missing, "missing", ("none", "drop", "raise"))
     frame, labelled = as_frame(endog, "endog"), is_labelled(endog)
     names = frame.columns.copy(deep=True)
@@ -191,11 +202,12 @@ def read_sample(
     check_layout(frame, values, bad)
     if bad is not None:
         raise cell_error(frame, bad, names, "series")
-    values, names = without_empty_edges(values, names)
+    if not odd_series:
+        values, names = without_empty_edges(values, names)
     if exog is not None:
         exog = exog_frame(to_pandas(exog, rows="exog", like=frame.index), "exog", None)
     sample = on_calendar(
-        values, frame.index, names, exog, missing, freq=freq, fitting=True, lagged=lagged
+        values, frame.index, names, exog, missing, freq=freq, fitting=not odd_series, lagged=lagged
     )
     return replace(sample, labelled=labelled)
 

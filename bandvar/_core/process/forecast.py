@@ -13,11 +13,11 @@ CHUNK_DOUBLES = 2**22
 
 
 def stand_ins(y: Array, trained: Array | None = None) -> Array:
-    """Give each series' mean; for one with no value in `y`, its mean in the `trained` data."""
+    """Give each series' mean; for one with no value in `y`, its mean in `trained`, or else 0."""
     counts = (~np.isnan(y)).sum(axis=0)
     means = np.nansum(y, axis=0) / np.maximum(counts, 1)
     if trained is not None:
-        means[counts == 0] = np.nanmean(trained[:, counts == 0], axis=0)
+        means[counts == 0] = stand_ins(trained[:, counts == 0])
     return means
 
 

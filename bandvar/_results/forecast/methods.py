@@ -161,7 +161,7 @@ class ForecastingMixin(RecursionMixin):
         if fixed is None:
             return Forecast(baseline, dates, past)
         scenario = levels(sample.recipe.levels(fixed, dates, self._names, "The condition on"))
-        _warn_if_unlikely(scenario.surprise(), int(np.isfinite(fixed).sum()))
+        warn_if_unlikely(scenario.surprise(), int(np.isfinite(fixed).sum()))
         return Forecast(distribution(scenario, fixed), dates, past, baseline, fixed)
 
     @cached_property
@@ -207,7 +207,8 @@ class ForecastingMixin(RecursionMixin):
         return history, steps
 
 
-def _warn_if_unlikely(surprise: float, count: int) -> None:
+def warn_if_unlikely(surprise: float, count: int) -> None:
+    """Warn of `count` conditions whose squared Mahalanobis distance is too large."""
     if (chance := special.chdtrc(count, surprise)) < UNLIKELY:
         warn(
             f"The conditions are very unlikely under the model: they need shocks of "

@@ -30,11 +30,14 @@ FORMAT, FORMAT_VERSION = "bandvar results", 2
 
 _DAMAGED = "The file is cut off or damaged, or was not written by BandedVARResults.save"
 
-Results = TypeVar("Results", bound="SavingMixin")
+Results = TypeVar("Results", bound="Archived")
 
 
-class SavingMixin(ResultsBase):
+class Archived:
     """A file format, also used by pickle, that holds no class of this package."""
+
+    #: The class of results, as the file names it.
+    _kind = "BandedVARResults"
 
     def save(self, fname: str | os.PathLike | IO[bytes]) -> None:
         """
@@ -64,7 +67,7 @@ class SavingMixin(ResultsBase):
 
         Returns
         -------
-        BandedVARResults
+        BandedVARResults or AutoBandedVARResults
             The whole result, with its data.
         """
         with _opened(fname, "rb") as file:
@@ -87,18 +90,13 @@ class SavingMixin(ResultsBase):
         return results
 
     def __getstate__(self) -> dict[str, Array]:
-        store, applied = Store(), self._sample is not self._trained
+        store = Store()
         meta = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "written_by": __version__,
-            "method": self.method,
-            "trend": self.trend,
-            "place": store.put(self._spec.place),
-            "estimator": store.write_record(self._estimator),
-            "estimate": store.write_record(self._estimate),
-            "trained": store.write_sample(self._trained),
-            "applied": store.write_sample(self._sample) if applied else None,
+            "kind": self._kind,
+            **self._describe(store),
         }
         return {"meta": np.frombuffer(json.dumps(meta).encode(), np.uint8), **store.arrays}
 
@@ -107,31 +105,59 @@ class SavingMixin(ResultsBase):
             meta = json.loads(state["meta"].tobytes())
             if meta["format"] != FORMAT:
                 raise ValueError(meta["format"])
-            if (version := meta["format_version"]) <= FORMAT_VERSION:
+            version, kind = meta["format_version"], meta.get("kind", Archived._kind)
+            if version <= FORMAT_VERSION and kind == self._kind:
                 return self._restore(migrate(meta), Store(state))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{_DAMAGED} ({error!r}). Copy or save it again.") from None
+        if version <= FORMAT_VERSION:
+            raise ValueError(f"The file holds {kind}. Open it with bandvar.{kind}.load.")
         raise ValueError(
             f"This result has format version {version}, from a newer release of bandvar "
             f"({meta.get('written_by')}). Release {__version__} reads versions up to "
             f"{FORMAT_VERSION}. Upgrade bandvar to open it."
         )
 
+    def _describe(self, store: Store) -> dict[str, Any]:
+        """Put the arrays into `store`, and give the JSON values that refer to them."""
+        raise NotImplementedError
+
+    def _restore(self, meta: dict[str, Any], store: Store) -> None:
+        """Undo `_describe` on an empty object."""
+        raise NotImplementedError
+
+
+class SavingMixin(Archived, ResultsBase):
+    """What is saved of a fitted model."""
+
+    def _describe(self, store: Store) -> dict[str, Any]:
+        applied = self._sample is not self._trained
+        return {
+            "method": self.method,
+            "trend": self.trend,
+            "place": store.put(self._spec.place),
+            "estimator": store.write_record(self._estimator),
+            "estimate": store.write_record(self._estimate),
+            "trained": store.write_sample(self._trained),
+            "applied": store.write_sample(self._sample) if applied else None,
+        }
+
     def _restore(self, meta: dict[str, Any], store: Store) -> None:
         estimate = store.read_record(Estimate, meta["estimate"])
-        pattern, indptr, columns = (
-            estimate.pattern,
-            estimate.pattern.indptr,
-            estimate.pattern.columns,
-        )
-        # SciPy's sparse routines trust their indices, so a bad one must not reach them.
-        inside = ((columns >= 0) & (columns < pattern.n_columns)).all()
-        if not inside or indptr[0] or indptr[-1] != len(columns) or pattern.counts.min() < 0:
-            raise ValueError("the coefficients' positions are out of range")
+        check_estimate(estimate)
         estimator = store.read_record(ESTIMATORS[meta["method"]], meta["estimator"])
         spec = Spec(estimator, meta["trend"], store.get(meta["place"]))
         applied = None if meta["applied"] is None else store.read_sample(meta["applied"])
         ResultsBase.__init__(self, estimate, spec, store.read_sample(meta["trained"]), applied)
+
+
+def check_estimate(estimate: Estimate) -> None:
+    """Refuse bad positions in a loaded estimate, since SciPy's sparse routines trust them."""
+    pattern = estimate.pattern
+    indptr, columns = pattern.indptr, pattern.columns
+    inside = ((columns >= 0) & (columns < pattern.n_columns)).all()
+    if not inside or indptr[0] or indptr[-1] != len(columns) or pattern.counts.min() < 0:
+        raise ValueError("the coefficients' positions are out of range")
 
 
 def _opened(fname: Any, mode: str) -> Any:
