@@ -105,11 +105,11 @@ def _benchmark(setup: Setup, name: str, data: pd.DataFrame, stretch: Stretch) ->
     return Benchmark.on(name, sample, setup.data.index[stretch.start :], setup.ar_lags)
 
 
-def _model(setup: Setup, fit: Callable, data: pd.DataFrame, stretch: Stretch) -> Any:
+def _model(setup: Setup, fit: Callable, data: pd.DataFrame, stretch: Stretch) -> object:
     """Fit with all exogenous series or, if that fails, without those that are redundant here."""
     known = pd.DataFrame() if setup.exog is None else setup.exog.iloc[stretch.start : stretch.stop]
 
-    def attempt(names: list[str]) -> Any:
+    def attempt(names: list[str]) -> object:
         exog = known[names] if names else None
         options = {
             "missing": setup.missing,

@@ -30,6 +30,7 @@ SEASONAL = Y.add(8.0 * (Y.index.month == 10), axis=0)
 WALKS = np.exp(Y.cumsum() / 100 + np.arange(120)[:, None] / 100)
 WILD = Y.sub(40.0 * (np.arange(120) == 70), axis=0)
 COORDS = pd.DataFrame({"lat": np.arange(6.0), "lon": np.arange(6.0) % 2}, Y.columns)
+LINKS = pd.DataFrame(np.eye(6, k=1), Y.columns, Y.columns)
 OLS = BandedVAR(Y).fit(1, bandwidth=1)
 SINGULAR = BandedVAR(WIDE).fit(1, bandwidth=1)
 TAPER = BandedVAR(Y).fit_regularized(1)
@@ -39,12 +40,12 @@ def summarised(data, *exog):
     return lambda **options: BandedVAR(data, *exog, **options).fit(1, bandwidth=1).summary()
 
 
-def limited(call):
-    """The call under a memory limit that no p x p array of `SINGULAR` keeps."""
+def limited(call, **limits):
+    """The call under limits; by default, one that no p x p array of `SINGULAR` keeps."""
 
-    def run():
-        with bandvar.options.using(max_dense_bytes=12_000):
-            return call()
+    def run(**arguments):
+        with bandvar.options.using(**(limits or {"max_dense_bytes": 12_000})):
+            return call(**arguments)
 
     return run
 
@@ -68,6 +69,23 @@ ARGUMENTS = {
     "orthogonal": (SINGULAR.fevd, {}, "generalized"),
     "estimation error": (BandedVAR(Y, X).fit(1).forecast_cov, {"method": "auto"}, "method"),
     "fit_kwargs": (lambda **x: OLS.apply(Y, **x), {"fit_kwargs": {"cov_type": "HC1"}}, "refit"),
+    "many factors": (BandedVAR(Y).fit, {"lags": 1, "factors": 9}, "factors"),
+    "long taper": (
+        limited(BandedVAR(Y).fit_regularized, max_regressors=30),
+        {"maxlags": 12},
+        "maxlags",
+    ),
+    "long lasso": (
+        limited(BandedVAR(WIDE).fit_regularized),
+        {"method": "lasso", "maxlags": 1},
+        "method",
+    ),
+    "biased shares": (BandedVAR(WIDE.iloc[:, :20]).fit(1, bandwidth=0).fevd, {}, "generalized"),
+    "portmanteau": (
+        BandedVAR(HOLED, missing="drop").fit(1).test_whiteness,
+        {"method": "portmanteau"},
+        "method",
+    ),
     "no intervals": (
         lambda **x: backtest(Y, lambda m: m.fit(1), holdout=2, **x).coverage(),
         {"intervals": False},
@@ -94,6 +112,10 @@ CALLS = {
     "var_order": (lambda r: r.irf(var_order=[1, 0]), OLS),
     "weights": (lambda r: r.get_forecast().aggregate("s1"), OLS),
     "process": (lambda _: BandedVAR(Y, deterministic="fourier"), None),
+    "too large with factors": (lambda m: m.fit(lags=3, bandwidth=4, factors=1), BandedVAR(Y[:16])),
+    "sparse series": (lambda m: m.fit(lags=30, bandwidth=2), BandedVAR(HOLED, missing="drop")),
+    "no exog": (lambda r: r.multipliers(2), OLS),
+    "matrix of links": (lambda _: ordering.graph_distances(LINKS, Y.columns), None),
     "no function": (lambda _: backtest(Y, OLS), BandedVAR(Y)),
     "labels in a column": (lambda _: ordering.by_direction(COORDS.reset_index(), series=Y), None),
 }
@@ -122,6 +144,7 @@ def test_the_calls_that_a_message_gives_run(case):
     assert pieces, message
     names = {
         "df": Y,
+        "edges": LINKS,
         "coords": COORDS.reset_index(),
         "model": getattr(owner, "model", owner),
         "order": Y.columns[::-1],
@@ -194,12 +217,14 @@ def test_every_function_and_argument_in_any_message_exists():
         lambda: BandedVAR(WALKS, transform="log", diff=1, seasonal=True, outliers="auto").fit(1),
         lambda: BandedVAR(Y).select_order(2),
         lambda: TAPER,
+        lambda: BandedVAR(WILD.assign(s2=Y.s2[-2:]), missing="drop").fit_regularized(1),
+        lambda: BandedVAR(Y.assign(total=Y.s4 + Y.s5)).fit(1, bandwidth=2, factors=1),
         lambda: OLS.test_whiteness(),
         lambda: OLS.test_normality(),
         lambda: OLS.test_causality("s1", "s2"),
         lambda: SINGULAR.connectedness(),
         lambda: backtest(WALKS, lambda m: m.fit(1), holdout=3),
-        lambda: ordering.compare_orderings(Y, coords=COORDS, holdout=3),
+        lambda: ordering.compare_orderings(WALKS, coords=COORDS, holdout=3),
         lambda: ordering.assess_order(Y),
     ],
 )

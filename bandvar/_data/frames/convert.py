@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from bandvar._data.checks.date_columns import find_date_columns, has_dates
@@ -76,7 +77,7 @@ def _converted(data: Any) -> pd.DataFrame | pd.Series:
     return numbered.to_pandas(date_as_object=False).set_axis(names, axis=1)
 
 
-def _polars_column(column: Any) -> Any:
+def _polars_column(column: Any) -> np.ndarray | pd.DatetimeIndex | pd.Categorical:
     kind, values = column.dtype, column.to_numpy()
     if getattr(kind, "time_zone", None):
         return pd.DatetimeIndex(values, tz="UTC").tz_convert(kind.time_zone)
