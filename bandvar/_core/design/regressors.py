@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bandvar._core.design.pattern import Pattern
-from bandvar._core.design.terms import dependent_terms, has_constant
+from bandvar._core.design.terms import has_constant
 from bandvar._core.linalg.triangular import normal_equations, upper_factor, without_dependent
 from bandvar._core.types import Array
 
@@ -49,18 +49,6 @@ def observations(y: Array, z: Array, pattern: Pattern) -> Array:
     if not np.isnan(y.sum() + z[1:].sum()):
         return len(y) - np.maximum(pattern.orders, np.isnan(z[0]).any())
     return usable_dates(*with_early_dates(y, z, pattern), pattern).sum(axis=1)
-
-
-def identified_entries(z: Array, pattern: Pattern, usable: Array) -> Array:
-    """Mark every entry but the terms, such as dummies, that an equation's gaps leave idle."""
-    keep = np.ones(len(pattern.columns), dtype=bool)
-    found: dict[bytes, list[int]] = {}
-    for i in np.flatnonzero(~usable.all(axis=1) & usable.any(axis=1)):
-        key = usable[i].tobytes()
-        if key not in found:
-            found[key] = dependent_terms(z[pattern.lags :][usable[i]])
-        keep[pattern.indptr[i] + np.array(found[key], dtype=int)] = False
-    return keep
 
 
 @dataclass(frozen=True)

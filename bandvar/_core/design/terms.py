@@ -10,6 +10,7 @@ from bandvar._core.types import Array
 
 TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend"), "ctt": ("const", "trend", "trend**2")}
 _BLOCK_DOUBLES, _FEW_SERIES = 2**19, 272
+_PERSISTENT = 0.95  # The autocorrelation above which a search quasi-differences a series.
 
 
 def make_terms(trend: str, first: int, count: int, exog: Array | None) -> Array:
@@ -80,6 +81,13 @@ class Basis:
             z = z + np.r_[0, shift[0, 1:]]
         q, r = np.linalg.qr(z if weights is None else z * weights[:, None])
         return cls(q, shift @ np.linalg.inv(r), constant, weights)
+
+    @classmethod
+    def on_known_dates(cls, z: Array, weights: Array | None = None) -> tuple[Basis, Array]:
+        """Factor terms that may have gaps, and mark the dates that have none."""
+        dates = ~np.isnan(z.sum(axis=1))
+        filled = z if dates.all() else np.where(dates[:, None], z, z[dates][0])
+        return cls.of(filled, weights), dates
 
 
 def some_columns(y: Array, names: Array) -> Array:
@@ -152,3 +160,28 @@ class Lagged:
         if basis.constant:
             loadings[:-1, 0] += np.repeat(centre / scale, lags + 1)
         return cls(rows, observed, np.append(np.repeat(scale, lags + 1), 1.0), loadings)
+
+    def quasi_difference(self, lags: int) -> Array:
+        """
+        Make the lags of persistent series less collinear, in place; `loadings` go stale.
+
+        With r the series' root, lag 0 loses r times lag 1, and each lag above 1 loses r times the
+        lag before it. That changes no RSS of a regression that holds the series' first lags.
+        Return the roots, with zero for the series that are left as they were.
+        """
+        rows = self.rows[:-1].reshape(-1, lags + 1, self.rows.shape[1])
+        seen = None if self.observed is None else self.observed[:-1].reshape(rows.shape)
+        before = rows[:, 1] if seen is None else rows[:, 1] * seen[:, 0]
+        lengths = np.maximum(np.einsum("it,it->i", before, before), 1e-300)
+        roots = np.einsum("it,it->i", rows[:, 0], before) / lengths
+        roots[(roots < _PERSISTENT) | (roots > 2)] = 0.0
+        if (series := np.flatnonzero(roots)).size:
+            own, partner = series[:, None], np.r_[1, 1:lags]
+            changed = np.r_[0, 2 : lags + 1]
+            x = rows[own, changed] - roots[own, None] * rows[own, partner]
+            if seen is not None:
+                x *= seen[own, changed] & seen[own, partner]
+            size = np.maximum(np.linalg.norm(x, axis=2), 1e-3)  # Rounding noise must stay small.
+            rows[own, changed] = x / size[:, :, None]
+            self.scale[own * (lags + 1) + changed] *= size
+        return roots

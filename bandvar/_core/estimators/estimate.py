@@ -57,8 +57,6 @@ class Estimate:
         y: Array,
         z: Array,
         pattern: Pattern,
-        rows: Array | None = None,
-        *,
         factors: Factors | None = None,
         mapper: Mapper = serial,
     ) -> Estimate:

@@ -5,16 +5,20 @@ from __future__ import annotations
 import contextlib
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from bandvar._core.types import Array
 
 #: A Gram matrix squares the condition number. With columns of unit length, a Cholesky pivot
 #: below this has lost six digits, and its equation goes through QR.
 WEAK_PIVOT = 1e-3
+#: A search needs only the RSS, which bears a smaller pivot among the regressors.
+WEAK_REGRESSOR = 1e-4
 #: Below this QR pivot a column counts as a combination of earlier ones, as in R's ``lm``.
 ZERO_PIVOT = 1e-7
 _MAX_INFLATION = 1e5  # The trace of the inverse Gram matrix above which QR takes over.
-_EXACT_RSS = 1e-20
+_EXACT_RSS, _RIDGE = 1e-20, 1e-13
 _CACHE_DOUBLES = 2**16
 
 
@@ -68,6 +72,32 @@ def without_dependent(upper: Array) -> tuple[Array, Array]:
         upper = upper[: j + len(tail), stays]
         upper[j:, j:] = tail
     return upper, kept
+
+
+def masked_cholesky(gram: Array, x: Array, dates: Array) -> tuple[Array, Array, Array] | None:
+    """
+    Factor a Gram matrix that is singular through redundant regressors, at less cost than QR.
+
+    The rows of `x` are the response and then the regressors, and the lower triangle of `gram`
+    holds their cross products. A tiny ridge shows which may be redundant, and each must then prove
+    so on its first `dates` columns of `x`. Give the Gram matrix with unit vectors in their place,
+    its lower factor and their mask; or None if the weak pivots have another cause.
+    """
+    size = len(gram)
+    gram = np.tril(gram) + np.tril(gram, -1).T
+    lower, failed = dpotrf(gram + _RIDGE * np.eye(size), 1, 0)
+    redundant = ~(lower.diagonal() >= WEAK_REGRESSOR)
+    if failed or redundant[0] or not (columns := np.flatnonzero(redundant)).size:
+        return None
+    earlier = (np.arange(size)[:, None] < columns) & ~redundant[:, None]
+    products = gram[:, columns] * earlier
+    gram[columns], gram[:, columns], gram[columns, columns] = 0.0, 0.0, 1.0
+    lower, failed = dpotrf(gram, 1, 0)
+    if failed or not lower.diagonal().min() >= WEAK_REGRESSOR:
+        return None
+    slopes = dtrsm(1.0, lower, dtrsm(1.0, lower, products, lower=1) * earlier, lower=1, trans_a=1)
+    errors = (x[columns] - slopes[1:].T @ x[1:]) * (np.arange(x.shape[1]) < dates[columns, None])
+    return (gram.T, lower, redundant) if np.linalg.norm(errors, axis=1).max() < ZERO_PIVOT else None
 
 
 def invert_lower(lower: Array) -> Array:

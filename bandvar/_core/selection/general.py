@@ -11,18 +11,24 @@ The response comes first, so a narrower band is a leading block. With L the Chol
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsv
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf, dtpqrt
 
-from bandvar._core.design.terms import Lagged
-from bandvar._core.linalg.triangular import WEAK_PIVOT, nested_fits, upper_factor
+from bandvar._core.design.band import Layout
+from bandvar._core.design.terms import Basis, Lagged
+from bandvar._core.linalg import triangular
 from bandvar._core.types import Array
 
 _SHARED_ROWS = 4096  # The most rows whose cross products are formed once for a whole block.
+
+#: One equation's factorisations from the widest band inwards, each as (columns, dates).
+Plan = list[tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -40,71 +46,130 @@ class Steps:
     dropped: Array
 
 
+@dataclass(frozen=True)
+class _Chains:
+    """The nested regressions of every equation at one lag order, indexed (equation, bandwidth)."""
+
+    rows: Array
+    sizes: Array  # The columns, with the response and the terms.
+    slot: Array  # The position in the plan of the factor that serves; -1 if rows are too few.
+    plans: list[Plan]
+    index: Array
+    order: Array
+    share: bool
+    redundant: Array  # A mask like `index`, which the factorisations fill in.
+
+
 class RingSearch:
     """
     The regressions of a block of equations.
 
     Parameters
     ----------
-    lagged : Lagged
-        The series, with `stride` rows each.
-    q : ndarray
-        The orthonormal terms.
-    dates : ndarray
-        Which dates have all their terms.
-    members : ndarray
-        Each equation's series: its own, any others of ring 0, then the rest by ring.
-    ends : ndarray
-        How many of those lie within each bandwidth, indexed (equation, bandwidth).
+    y, common : ndarray
+        The series ``layout.names``, and the factors, which join each equation's own series.
+    layout : Layout
+        The equations and their bands, up to `bandwidth`.
+    held : int
+        The dates held as lags.
+    basis, dates
+        The terms, and which dates have them all.
     """
 
     def __init__(
-        self, lagged: Lagged, q: Array, dates: Array, members: Array, ends: Array, stride: int
+        self,
+        y: Array,
+        common: Array,
+        layout: Layout,
+        bandwidth: int,
+        held: int,
+        basis: Basis,
+        dates: Array,
     ) -> None:
-        self.source, self.m = np.vstack([lagged.rows, q.T]), q.shape[1]
+        own, r = layout.members[:, :1], common.shape[1]
+        lagged = Lagged.of(np.hstack([y, common]) if r else y, held, basis)
+        self.roots, self.stride = lagged.quasi_difference(held), held + 1
+        self.source, self.m = np.vstack([lagged.rows, basis.q.T]), basis.q.shape[1]
         self.observed, self.dates = lagged.observed, dates
-        self.members, self.ends, self.stride = members, ends, stride
+        self.scale = lagged.scale[:-1].reshape(-1, self.stride)
+        self.members = np.hstack([own, 0 * own + y.shape[1] + np.arange(r), layout.members[:, 1:]])
+        self.ends = layout.ends(bandwidth) + r
 
-    def steps(self, lags: int, need: Array, lag_orders: int) -> Steps:
-        """Compare the bandwidths that have the rows they `need`, at one of the `lag_orders`."""
-        ends = self.ends[:, : len(need)]
-        (count, rings), n = ends.shape, len(self.dates)
-        rows, order = self._dates(lags, ends)
-        tops = (rows >= need).sum(axis=1)
-        sizes = 1 + self.m + lags * ends
-        inner = np.column_stack([sizes[:, 0] - ends[:, 0], sizes[:, :-1]])
-        each, last = np.arange(count), np.maximum(tops - 1, 0)
-        index = self._index(lags, int(ends[each, last].max()))
-        saved = sizes[each, last] ** 2.0 * np.maximum(2 * rows[each, last] / n - 1, 0)
-        share = len(self.source) <= min(_SHARED_ROWS, np.sqrt(lag_orders * saved.sum()))
-
-        # Bandwidths with the same dates read the factor of the widest among them.
-        k = np.arange(rings)
-        factored = (np.diff(rows, append=-1) != 0) | (k >= last[:, None])
-        slot = np.cumsum(factored[:, ::-1], axis=1)[:, ::-1]
-        slot = np.maximum(slot - slot[each, last][:, None], 0)
-        weights, weak = np.zeros((count, slot.max() + 1, index.shape[1])), []
-        for i, (top, marks, size, used) in enumerate(
-            zip(tops.tolist(), factored.tolist(), sizes.tolist(), rows.tolist(), strict=True)
-        ):
-            plan = [(size[j], used[j]) for j in range(top - 1, -1, -1) if marks[j]]
-            if plan and not self._by_cholesky(index[i], order[i], plan, share, weights[i]):
+    def steps(self, lags: int, need: Array) -> Steps:
+        """Compare the bandwidths that have the rows they `need`."""
+        chains = self._chains(lags, self.ends[:, : len(need)], need)
+        sizes, usable, each = chains.sizes, chains.slot >= 0, np.arange(len(self.ends))[:, None]
+        inner = np.column_stack([sizes[:, 0] - self.ends[:, 0], sizes[:, :-1]])
+        w = np.zeros((len(sizes), max(chains.slot.max(), 0) + 1, chains.index.shape[1]))
+        weak, w[:, :, 0] = [], 1.0
+        for i, plan in enumerate(chains.plans):
+            done = 0
+            for done, lower in enumerate(self._lower_factors(chains, i), 1):
+                dtrsv(lower, w[i, done - 1, : len(lower)], 1, 0, 1, 0, 0, 1)
+            if plan and not (done and w[i, 0] @ w[i, 0] * triangular.WEAK_PIVOT**2 <= 1):
                 weak.append(i)
-        totals = np.cumsum(np.square(weights, out=weights), axis=2, out=weights)
-        usable = k < tops[:, None]
-        found = np.stack([totals[each[:, None], slot, (x - 1) * usable] for x in (inner, sizes)])
-        rss = 1 / np.where(usable & (found > 0), found, np.nan)
-        dropped = np.zeros((count, rings), dtype=np.int32)
+        totals = np.cumsum(np.square(w, out=w), axis=2, out=w)
+        found = np.stack([totals[each, chains.slot, (x - 1) * usable] for x in (inner, sizes)])
+        rss = np.where(usable, 1 / found, np.nan)
+        counts = np.cumsum(chains.redundant[:, self.m :], axis=1, dtype=np.int32)
+        counts = counts[each, (sizes - self.m - 1) * usable] - counts[:, :1]
+        dropped = np.diff(counts, prepend=0) * usable
         for i in weak:
-            part = np.s_[i, : tops[i]]
-            rss[0][part], rss[1][part], dropped[part] = self._by_qr(
-                index[i], order[i], inner[part] - 1, sizes[part] - 1, rows[part]
-            )
-        return Steps(rss[0].T, rss[1].T, rows.T, dropped.T)
+            for at, upper in enumerate(self._upper_factors(chains, i)):
+                k, (nested, fewer) = chains.slot[i] == at, triangular.nested_fits(upper)
+                rss[:, i, k] = nested[inner[i, k] - 1], nested[sizes[i, k] - 1]
+                before = np.r_[self.m, sizes[i, :-1] - 1][k]
+                dropped[i, k] = fewer[sizes[i, k] - 1] - fewer[before]
+        return Steps(rss[0].T, rss[1].T, chains.rows.T, dropped.T)
+
+    def slopes(self, bandwidths: Array) -> Array:
+        """Fit all the held lags at ascending bandwidths; indexed (k, equation, member, lag)."""
+        lags, ends = self.stride - 1, self.ends[:, bandwidths]
+        chains = self._chains(lags, ends, self.m + lags * ends + 1)
+        out = np.zeros((len(ends), len(bandwidths), chains.index.shape[1]))
+        for i, plan in enumerate(chains.plans):
+            done = 0
+            for done, lower in enumerate(self._lower_factors(chains, i), 1):
+                k, size = chains.slot[i] == done - 1, len(lower)
+                w = dtrsv(lower, np.eye(1, size)[0], lower=1)
+                heads = w[:, None] * (np.arange(size)[:, None] < chains.sizes[i, k])
+                inverse = dtrsm(1.0, lower, heads, lower=1, trans_a=1)
+                out[i, k, :size] = -(inverse / inverse[0]).T
+            for at, upper in enumerate(self._upper_factors(chains, i) if plan and not done else ()):
+                k, (upper, kept) = chains.slot[i] == at, triangular.without_dependent(upper)
+                columns = 1 + np.flatnonzero(kept)
+                heads = upper[:-1, -1:] * (columns[:, None] < chains.sizes[i, k])
+                out[i][np.ix_(k, columns)] = solve_triangular(upper[:-1, :-1], heads).T
+        return self._in_units(out[:, :, 1 + self.m :].transpose(1, 0, 2), lags)
+
+    def _in_units(self, slopes: Array, lags: int) -> Array:
+        """Undo the order of `_index`, the scaling and the quasi-differences."""
+        shape, first = slopes.shape[:2], int(self.ends[0, 0])
+        near = slopes[:, :, : first * lags].reshape(*shape, lags, first).swapaxes(2, 3)
+        out = np.concatenate([near, slopes[:, :, first * lags :].reshape(*shape, -1, lags)], axis=2)
+        members = self.members[:, : out.shape[2]]
+        out *= self.scale[members[:, :1], :1] / self.scale[members, 1:]
+        out[..., :-1] -= self.roots[members][:, :, None] * out[..., 1:]
+        out[:, :, 0, 0] += self.roots[members[:, 0]]
+        return out
 
     @cached_property
     def _products(self) -> Array:
         return self.source @ self.source.T
+
+    def _chains(self, lags: int, ends: Array, need: Array) -> _Chains:
+        (rows, order), n = self._dates(lags, ends), len(self.dates)
+        usable, sizes = np.logical_and.accumulate(rows >= need, axis=1), 1 + self.m + lags * ends
+        # Bandwidths with the same dates read the factor of the widest among them.
+        factored = usable & (np.diff(np.where(usable, rows, -1), append=-1) != 0)
+        slot = np.cumsum(factored[:, ::-1], axis=1)[:, ::-1] - 1
+        entries = zip(*(x[:, ::-1].tolist() for x in (factored, sizes, rows)), strict=True)
+        plans = [[(a, b) for on, a, b in zip(*entry, strict=True) if on] for entry in entries]
+        saved = sum(plan[0][0] ** 2 * max(2 * plan[0][1] / n - 1, 0) for plan in plans if plan)
+        share = len(self.source) <= min(_SHARED_ROWS, np.sqrt((self.stride - lags) * saved))
+        index = self._index(lags, int(ends.max(where=usable, initial=self.ends[0, 0])))
+        share = share or "_products" in vars(self)
+        return _Chains(rows, sizes, slot, plans, index, order, share, np.zeros(index.shape, bool))
 
     def _dates(self, lags: int, ends: Array) -> tuple[Array, Array]:
         """Count each model's dates, and order each equation's so that those of a model lead."""
@@ -139,13 +204,13 @@ class RingSearch:
             ]
         )
 
-    def _by_cholesky(
-        self, index: Array, order: Array, plan: list[tuple[int, int]], share: bool, out: Array
-    ) -> bool:
-        """Put w in a row of `out` for each (columns, dates) of `plan`; false if QR is needed."""
-        (size, used), n = plan[0], len(order)
-        index, start = index[:size], used
-        if share and 2 * used > n:  # Take the lost dates out of the complete cross products.
+    def _lower_factors(self, chains: _Chains, i: int) -> Iterator[Array]:
+        """Yield the Cholesky factors of an equation's plan; none if it needs QR."""
+        if not (plan := chains.plans[i]):
+            return
+        (size, used), order = plan[0], chains.order[i]
+        index, start, n = chains.index[i, :size], used, len(order)
+        if chains.share and 2 * used > n:  # Take the lost dates out of the complete cross products.
             gram = self._products.take(index, axis=0).take(index, axis=1).T
             if used < n:
                 x = self.source.take(index, axis=0).take(order[used:], axis=1)
@@ -155,33 +220,32 @@ class RingSearch:
             if used < n:
                 x = x.take(order[: plan[-1][1]], axis=1)
             gram = (x[:, :used] @ x[:, :used].T).T
-        lower, failed = dpotrf(gram, 1, 0, len(plan) == 1)
-        if failed or not lower.diagonal().min() >= WEAK_PIVOT:
-            return False
-        out[:, 0] = 1.0
-        w = dtrsv(lower, out[0, :size], 1, 0, 1, 0, 0, 1)
+        lower, failed = dpotrf(gram, 1, 0)
+        if failed or not lower.diagonal().min() >= triangular.WEAK_REGRESSOR:
+            x, start = self.source.take(index, axis=0).take(order[: plan[-1][1]], axis=1), 0
+            dates = np.zeros(size, dtype=int)
+            for columns, count in plan:
+                dates[:columns] = count
+            if (found := triangular.masked_cholesky(gram, x, dates)) is None:
+                return
+            gram, lower, redundant = found
+            x[redundant], chains.redundant[i, :size] = 0.0, redundant
+        yield lower
         # More dates and fewer columns only raise the pivots, so the first factor vouches for all.
-        for row, (size, more) in enumerate(plan[1:], 1):
+        for size, more in plan[1:]:
             won = x[:size, used - start : more - start]
             gram, used = dsyrk(1.0, won.T, 1.0, gram[:size, :size], 1, 1, 1), more
-            dtrsv(dpotrf(gram, 1, 0)[0], out[row, :size], 1, 0, 1, 0, 0, 1)
-        return bool(w @ w * WEAK_PIVOT**2 <= 1)
+            yield dpotrf(gram, 1, 0)[0]
 
-    def _by_qr(
-        self, index: Array, order: Array, inner: Array, sizes: Array, rows: Array
-    ) -> tuple[Array, Array, Array]:
-        """Do one equation by QR, response last; `inner` and `sizes` count the regressors."""
-        x = self.source[np.append(index[1 : sizes[-1] + 1], index[0])].T[order[: rows[0]]]
-        upper, used = upper_factor(x[: rows[-1]]), rows[-1]
-        rss, dropped = nested_fits(upper)
-        out = np.empty((3, len(sizes)))
-        for k in reversed(range(len(sizes))):
-            if rows[k] > used:
-                size, columns = sizes[k], np.r_[: sizes[k], -1]
-                rest, upper = np.linalg.norm(upper[size:, -1]), upper[: size + 1, columns]
-                upper[-1, -1] = rest
-                upper = dtpqrt(0, min(size + 1, 32), upper, x[used : rows[k], columns])[0]
-                (rss, dropped), used = nested_fits(upper), rows[k]
-            before = dropped[inner[k] if k else self.m]
-            out[:, k] = rss[inner[k]], rss[sizes[k]], dropped[sizes[k]] - before
-        return out[0], out[1], out[2]
+    def _upper_factors(self, chains: _Chains, i: int) -> Iterator[Array]:
+        """Yield the QR factors of an equation's plan, with the response last."""
+        plan = chains.plans[i]
+        size, used = plan[0]
+        x = self.source[np.roll(chains.index[i, :size], -1)].T[chains.order[i, : plan[-1][1]]]
+        yield (upper := triangular.upper_factor(x[:used]))
+        for size, more in plan[1:]:
+            columns = np.r_[: size - 1, -1]
+            rest, upper = np.linalg.norm(upper[size - 1 :, -1]), upper[:size, columns]
+            upper[-1, -1] = rest
+            upper, used = dtpqrt(0, min(size, 32), upper, x[used:more, columns])[0], more
+            yield upper

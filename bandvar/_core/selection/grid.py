@@ -135,9 +135,7 @@ def rss_grid(
     lags, band = np.asarray(lags), band or Band(y.shape[1])
     (n, p), held, m = y.shape, int(lags[-1]), z.shape[1]
     common = np.empty((n, 0)) if common is None else common
-    dates = np.asarray(~np.isnan(z[held:]).any(axis=1))
-    terms = z[held:] if dates.all() else np.where(dates[:, None], z[held:], z[held:][dates][0])
-    basis = Basis.of(terms, None if weights is None else weights[held:])
+    basis, dates = Basis.on_known_dates(z[held:], None if weights is None else weights[held:])
     widest = band.widest(max_bandwidth) + common.shape[1]
     limits = [largest_bandwidth(widest, int(dates.sum()), d, m) for d in lags]
     plan = _Plan(basis, dates, lags, limits, widest, common)
@@ -213,6 +211,8 @@ def _block(y: Array, plan: _Plan, job: _Run | Layout) -> Grid:
 def _complete(y: Array, plan: _Plan, run: _Run) -> Grid:
     stride = int(plan.lags[-1]) + 1
     lagged = Lagged.of(y, stride - 1, plan.basis)
+    if stride > 2:
+        lagged.quasi_difference(stride - 1)
     own = np.arange(run.equations.start, run.equations.stop) - run.names[0]
     log_rss = np.full((len(plan.lags), len(plan.widest), len(own)), np.nan)
     dropped, sizes = np.zeros(log_rss.shape, dtype=np.int32), None
@@ -220,6 +220,8 @@ def _complete(y: Array, plan: _Plan, run: _Run) -> Grid:
     for cells, fewer, d, k in zip(log_rss, dropped, plan.lags, plan.limits, strict=True):
         if k >= 0:
             cells[: k + 1] = np.log(gram.rss(k, int(d), fewer[: k + 1]))
+        if fewer.any() and d < plan.lags[-1]:  # The general method is quicker past redundancy.
+            return _general(y, plan, Band(len(run.names)).layout(own, plan.reach))
     log_rss += 2 * np.log(lagged.scale[own * stride])
     if dropped.any():
         widths = Band(len(run.names)).widths(len(plan.widest) - 1)[:, own]
@@ -228,20 +230,18 @@ def _complete(y: Array, plan: _Plan, run: _Run) -> Grid:
 
 
 def _general(y: Array, plan: _Plan, layout: Layout) -> Grid:
-    stride, r, m = int(plan.lags[-1]) + 1, plan.common.shape[1], plan.basis.q.shape[1]
-    lagged = Lagged.of(np.hstack([y, plan.common]) if r else y, stride - 1, plan.basis)
-    own, ends = layout.members[:, :1], layout.ends(plan.reach) + r
-    members = np.hstack([own, 0 * own + y.shape[1] + np.arange(r), layout.members[:, 1:]])
-    search = RingSearch(lagged, plan.basis.q, plan.dates, members, ends, stride)
+    held, m = int(plan.lags[-1]), plan.basis.q.shape[1]
+    search = RingSearch(y, plan.common, layout, plan.reach, held, plan.basis, plan.dates)
+    own, ends = layout.members[:, 0], search.ends
     shape = (len(plan.lags), len(plan.widest), len(own))
     log_rss, rows = np.full(shape, np.nan), np.full(shape, len(plan.dates), dtype=np.int32)
     sizes = plan.lags[:, None, None] * ends.T[np.minimum(np.arange(shape[1]), plan.reach)]
     for at, (d, k) in enumerate(zip(plan.lags, plan.limits, strict=True)):
         if k >= 0:
-            steps = search.steps(int(d), 2 * (plan.widest[: k + 1] * d + m), len(plan.lags))
+            steps = search.steps(int(d), 2 * (plan.widest[: k + 1] * d + m))
             change = np.log(steps.larger / steps.smaller)
             change[0] = log_rss[at - 1, 0] + change[0] if at else np.log(steps.larger[0])
             log_rss[at, : k + 1], rows[at, : k + 1] = np.cumsum(change, axis=0), steps.rows
             sizes[at, : k + 1] -= np.cumsum(steps.dropped, axis=0)
-    log_rss += 2 * np.log(lagged.scale[own[:, 0] * stride])
+    log_rss += 2 * np.log(search.scale[own, 0])
     return Grid(log_rss, rows, plan.lags, m, sizes)

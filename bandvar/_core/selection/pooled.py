@@ -82,8 +82,7 @@ def pooled_scores(
         again = rss_grid(y, z, *size, band=band, common=common, weights=padded, mapper=mapper)
         grid = replace(again, excused=grid.excused)
 
-    dates = np.asarray(np.isfinite(z[held:]).all(axis=1))
-    basis = Basis.of(np.where(dates[:, None], z[held:], z[held:][dates][0]), weights)
+    basis = Basis.on_known_dates(z[held:], weights)[0]
     moments = null_moments(y, resid, seen, basis, band, grid.max_bandwidth, mapper)
     mean, variance = (_by_step(x, grid.lags) for x in moments)
     if common is not None:

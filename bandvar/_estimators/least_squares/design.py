@@ -11,12 +11,16 @@ import numpy as np
 from bandvar._base.checks import counted, whole
 from bandvar._core.design.band import Band
 from bandvar._core.design.factors import Factors
-from bandvar._core.design.neighbours import MAX_NEIGHBOURS, Neighbours
+from bandvar._core.design.neighbours import Neighbours
 from bandvar._core.design.odd import OddSeries
 from bandvar._core.selection.factor_count import count_factors
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
 from bandvar._estimators.distances import read_distances
+
+# No equation can have more neighbours than dates. Beyond its band, this many rings are kept for
+# the test of the bandwidth and for autocovariances.
+_RINGS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +37,8 @@ class Design:
         cls, sample: Sample, trend: str, distances: Any, factors: Any, bandwidth: int
     ) -> Design:
         """Check the arguments `distances` and `factors`; no band will pass `bandwidth`."""
-        # An equation cannot have more neighbours than dates. Spare rings serve test_bandwidth.
-        near = read_distances(distances, sample.names, max(len(sample.y), MAX_NEIGHBOURS))
-        design = cls(sample, trend, near and near.within(max(2 * bandwidth, MAX_NEIGHBOURS)))
+        near = read_distances(distances, sample.names, max(len(sample.y), 2 * _RINGS))
+        design = cls(sample, trend, near and near.within(max(2 * bandwidth, _RINGS)))
         if isinstance(factors, str):
             if factors.lower() != "auto":
                 raise ValueError(f'factors must be a whole number or "auto"; got {factors!r}.')

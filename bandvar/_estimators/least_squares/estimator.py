@@ -28,12 +28,9 @@ from bandvar._estimators.least_squares.limits import check_dates
 from bandvar._estimators.least_squares.rules import RULES, Search
 from bandvar._estimators.least_squares.search import Scope, search
 from bandvar._estimators.least_squares.selection import OrderSelection
-from bandvar._estimators.least_squares.stable import stable_fit
+from bandvar._estimators.least_squares.stable import default_fit
 from bandvar._estimators.refusals import check_terms
 from bandvar._report.table import Table
-
-#: Above this many series, the summary does not run the pooled rule, which repeats the search.
-POOLED_SERIES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,32 +80,35 @@ class LeastSquares(Estimator):
         if ic is None and scope.maxlags is not None:
             scope = replace(scope, lags=scope.maxlags, maxlags=None)
         design = Design.read(sample, trend, distances, factors, scope.reach(n))
+        chosen = isinstance(factors, str)
         made = partial(
-            cls,
-            covariance=covariance,
-            neighbours=design.neighbours,
-            factors=design.n_factors,
-            factors_chosen=isinstance(factors, str),
+            cls, covariance=covariance, neighbours=design.neighbours, factors_chosen=chosen
         )
         if scope.bandwidth is not None and scope.lags is not None:
             k = min(scope.bandwidth, design.band.rings)
             check_dates(design, k, scope.lags, search=False)
-            return made(np.full(p, k), np.full(p, scope.lags))._fit_as_given(design, n_jobs)
+            given = made(np.full(p, k), np.full(p, scope.lags), factors=design.n_factors)
+            return given._fit_as_given(design, n_jobs)
 
-        found = search(design, scope, rule, mapper(n_jobs, "Searching"))
-        size, run, stepped = found.choice(rule, design), mapper(n_jobs, "Fitting"), []
-        sizes = found.own_sizes if rule == "rowwise_bic" else [np.full(p, x) for x in size]
         if ic is None:
-            step = stable_fit(design, found, run)
-            size, fit, stepped = step.size, step.fit, remarks.on_step(design, found, step)
-            sizes = [np.full(p, x) for x in size]
+            count = design.n_factors
+            design, found, step = default_fit(design, scope, chosen, n_jobs)
+            size, fit, sizes = step.size, step.fit, [np.full(p, x) for x in step.size]
+            stepped = remarks.on_fewer_factors(count, design.n_factors)
+            stepped += remarks.on_step(design, found, step)
         else:
-            fit = fit_band(design, sizes[0], sizes[1], run, found.grid.excused)
+            found = search(design, scope, rule, mapper(n_jobs, "Searching"))
+            size, stepped = found.choice(rule, design), []
+            sizes = [*found.own_sizes] if rule == "rowwise_bic" else [np.full(p, x) for x in size]
+            fit = fit_band(
+                design, sizes[0], sizes[1], mapper(n_jobs, "Fitting"), found.grid.excused
+            )
         doubts = remarks.on_search(design, found, size, scope.lags is None)
         doubts += remarks.on_size(design, fit, size[0])
         # A user who set no rule and no limit has nothing to mend, and reads these in the summary.
         steered = ic is not None or scope.max_bandwidth is not None
-        return made(*sizes, search=found)._finish(design, fit, doubts * steered, stepped + doubts)
+        estimator = made(*sizes, search=found, factors=design.n_factors)
+        return estimator._finish(design, fit, doubts * steered, stepped + doubts)
 
     @staticmethod
     def select(
@@ -170,7 +170,7 @@ class LeastSquares(Estimator):
             if self.search.choice(chosen_by, design) != (self.bandwidth, self.lags.max()):
                 chosen_by += ", stepped down"
             rules = list(RULES)
-            if self.search.pooled is None and len(self.lags) > POOLED_SERIES:
+            if self.search.pooled is None and self.search.is_large(design):
                 rules.remove("pooled")
                 hints.append('The pooled rule repeats the search: see selection.choices["pooled"].')
             choices = [self.search.choice(rule, design) for rule in rules]
@@ -204,7 +204,9 @@ class LeastSquares(Estimator):
 
     def _on_factors(self, estimate: Estimate) -> list[str]:
         if estimate.factors is None:
-            return ["No common factor was found."] * self.factors_chosen
+            return [
+                "The model has no common factor, a number chosen from the data."
+            ] * self.factors_chosen
         shares = estimate.factors.shares
         each = f" ({', '.join(f'{x:.1%}' for x in shares[:8])})" * (len(shares) > 1)
         return [

@@ -63,7 +63,9 @@ def on_step(design: Design, search: Search, step: Step) -> list[Remark]:
     """Say what the paper's rule chose, if that is explosive."""
     k, d = search.choice("bic", design)
     if step.size == (k, d):
-        return []
+        return (
+            [] if step.passed else [Remark("This model is explosive, and so is each smaller one.")]
+        )
     own_k, own_d = search.own_sizes
     covered = ((own_k <= step.size[0]) & (own_d <= step.size[1]))[search.grid.voters]
     model = "the smallest candidate, as none is stable"
@@ -74,6 +76,12 @@ def on_step(design: Design, search: Search, step: Step) -> list[Remark]:
         model = f"the {kind} that covers most equations' own choices ({covered.mean():.0%})"
     fact = f"The paper's rule chose k = {k} and d = {d}, which is explosive. This is {model}."
     return [Remark(fact, 'For the paper\'s choice, pass ic="bic".')]
+
+
+def on_fewer_factors(found: int, kept: int) -> list[Remark]:
+    """Say that the number of factors was lowered for the sake of stability."""
+    fact = f"With the {counted(found, 'common factor')} found, no candidate model is stable."
+    return [Remark(fact, f"To fit one all the same, pass factors={found}.")] * (kept < found)
 
 
 def on_search(
@@ -115,7 +123,7 @@ def _odd_series(design: Design, fit: BandFit) -> Remark | None:
     if odd is None or not fit.odd.any():
         return None
     causes = {
-        "Too few observations": odd.short,
+        "Observed far less than the rest": odd.short,
         "Flat for nearly the whole sample": odd.flat & ~odd.short,
         "Too many gaps among the regressors": ~odd.mask & (fit.level > Level.COMMON),
     }
@@ -162,9 +170,10 @@ def _dropped(design: Design, fit: BandFit) -> list[Remark]:
     remarks = []
     if (lag > 0).any():
         count = counted(len(np.unique(equation[lag > 0])), "equation")
+        like = "the factors among them" if design.n_factors else "as a total is with its parts"
         fact = (
             f"Lags of {listing(names[np.unique(series[lag > 0])])} are collinear with other "
-            f"regressors, as a total is with its parts, and are dropped from {count}. There their "
+            f"regressors, {like}, and are dropped from {count}. There their "
             "coefficients are fixed at zero and use no degrees of freedom."
         )
         remarks.append(Remark(fact))

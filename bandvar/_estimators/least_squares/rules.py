@@ -27,6 +27,9 @@ RULES = {
     "fpe": "log final prediction error, summed",
 }
 
+#: A search is large above this many series, or this many operations in its factorisations.
+MANY_SERIES, MANY_OPERATIONS = 2000, 5e9
+
 
 @dataclass(eq=False)
 class Search:
@@ -76,6 +79,12 @@ class Search:
     def own_sizes(self) -> tuple[Array, Array]:
         """Each equation's own (bandwidth, lags)."""
         return self.own[1], self.grid.lags[self.own[0]]
+
+    def is_large(self, design: Design) -> bool:
+        """Tell whether repeating the search, as the pooled rule does, could take seconds."""
+        grid = self.grid
+        sizes = np.minimum(design.widest(grid.max_bandwidth)[-1] * grid.lags, len(design.z) / 2)
+        return grid.p > MANY_SERIES or grid.p * (sizes**3).sum() / 3 > MANY_OPERATIONS
 
     def summed(self, name: str, design: Design, run: Mapper | None = None) -> Array:
         """Give a criterion of each model, summed over the equations."""

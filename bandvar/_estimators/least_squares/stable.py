@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,15 @@ from bandvar._base.parallel import mapper
 from bandvar._core.process import stability
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.selection.criteria import ranked_cells
-from bandvar._core.types import Mapper
+from bandvar._core.selection.trials import trial_processes
+from bandvar._core.types import Array, Mapper
 from bandvar._estimators.least_squares.design import Design
 from bandvar._estimators.least_squares.fit import BandFit, fit_band
 from bandvar._estimators.least_squares.rules import Search
+from bandvar._estimators.least_squares.search import Scope, search
+
+#: From this many regressors on, all the bandwidths of a lag order are screened in one pass.
+_SCREENED = 24
 
 
 @dataclass(frozen=True)
@@ -26,38 +32,72 @@ class Step:
     passed: bool
 
 
-def stable_fit(design: Design, search: Search, run: Mapper) -> Step:
+def default_fit(
+    design: Design, scope: Scope, factors_chosen: bool, n_jobs: int | None
+) -> tuple[Design, Search, Step]:
+    """Search and fit. If no candidate passes, lower a number of factors that came from the data."""
+    tried = []
+    for count in range(design.n_factors, -1, -1) if factors_chosen else [design.n_factors]:
+        design = design if count == design.n_factors else replace(design, n_factors=count)
+        found = search(design, scope, "bic", mapper(n_jobs, "Searching"))
+        tried.append((design, found, _stable_fit(design, found, mapper(n_jobs, "Fitting"))))
+        if tried[-1][2].passed:
+            return tried[-1]
+    return tried[0]
+
+
+def _stable_fit(design: Design, found: Search, run: Mapper) -> Step:
     """
     Fit the first candidate that is stable, or no more explosive than the series' own AR(1)s.
 
     Candidates go up to the paper's choice, and are ranked by how many equations' own choices
     they cover. If none passes, the smallest is taken where it is milder than the paper's.
     """
-    grid, p = search.grid, design.band.p
+    grid, p, limit = found.grid, design.band.p, 1.0
+    position, bandwidth = found.cell("bic", design)
 
-    def fit(bandwidth: int, lags: int) -> BandFit:
-        return fit_band(design, np.full(p, bandwidth), np.full(p, lags), run, grid.excused)
+    def attempt(k: int, d: int) -> Step:
+        fit = fit_band(design, np.full(p, k), np.full(p, d), run, grid.excused)
+        return Step((k, d), fit, stability.radius_below(_regular(fit), limit))
 
-    def attempt(*size: int) -> Step:
-        found = fit(*size)
-        return Step((size[0], size[1]), found, stability.radius_below(_regular(found), limit))
-
-    limit, (position, bandwidth) = 1.0, search.cell("bic", design)
-    below = search.candidates.copy()
-    below[position + 1 :] = below[:, bandwidth + 1 :] = below[position, bandwidth] = False
     paper = attempt(bandwidth, int(grid.lags[position]))
     if paper.passed:
         return paper
-    limit = stability.radius_limit(stability.spectral_radius(_regular(fit(0, 1))))
+    alone = replace(design, n_factors=0) if design.n_factors else design
+    own = fit_band(alone, np.zeros(p, dtype=int), np.ones(p, dtype=int), run, grid.excused)
+    limit = stability.radius_limit(stability.spectral_radius(_regular(own)))
     if limit > 1 and stability.radius_below(_regular(paper.fit), limit):
         return replace(paper, passed=True)
-    sizes = [(k, int(grid.lags[at])) for at, k in ranked_cells(grid, search.own, below)]
-    last = paper
-    for step in mapper(1, "Finding a stable model")(attempt, sizes, len(sizes)):
-        if step.passed:
+
+    below = found.candidates.copy()
+    below[position + 1 :] = below[:, bandwidth + 1 :] = below[position, bandwidth] = False
+    sizes = [(k, int(grid.lags[at])) for at, k in ranked_cells(grid, found.own, below)]
+    widest = design.widest(bandwidth)
+
+    @cache
+    def explosive(d: int) -> set[int]:
+        wide = np.array(sorted(k for k, lags in sizes if lags == d and widest[k] * d >= _SCREENED))
+        return set() if len(wide) < 2 else _screen(design, d, wide, limit, run)
+
+    def screened(k: int, d: int) -> Step | None:
+        return None if widest[k] * d >= _SCREENED and k in explosive(d) else attempt(k, d)
+
+    for step in mapper(1, "Finding a stable model")(screened, sizes, len(sizes)):
+        if step is not None and step.passed:
             return step
-        last = min(last, step, key=lambda x: x.size)
+    last = attempt(*min(sizes)) if sizes else paper
     return min(paper, last, key=lambda x: stability.spectral_radius(_regular(x.fit)))
+
+
+def _screen(design: Design, lags: int, bandwidths: Array, limit: float, run: Mapper) -> set[int]:
+    """Find the `bandwidths` at which the model is explosive."""
+    data = design.sample.y, design.z, design.band
+    trials = trial_processes(*data, lags, bandwidths, design.factors, run)
+    return {
+        int(k)
+        for k, process in zip(bandwidths, trials, strict=True)
+        if not stability.radius_below(process, limit)
+    }
 
 
 def _regular(fit: BandFit) -> Process:
