@@ -247,12 +247,14 @@ class ResultsBase:
         y, resid = self._sample.y, self._resid
         if self._sample is self._trained:
             y, _, resid = self._fitting_dates
-        used = ~np.isnan(resid)
-        y = np.where(used, y[self.k_ar :], 0.0)
+        y, holes = y[self.k_ar :], np.isnan(resid)
+        if gaps := holes.any():
+            y, resid = np.where(holes, 0.0, y), np.where(holes, 0.0, resid)
         if self.k_trend:
-            y -= y.sum(axis=0) / np.maximum(used.sum(axis=0), 1)
-        total = np.sum(y**2, axis=0, where=used)
-        unexplained = np.sum(resid**2, axis=0, where=used)
+            y = y - y.sum(axis=0) / (np.maximum(len(y) - holes.sum(axis=0), 1) if gaps else len(y))
+            if gaps:
+                y[holes] = 0.0
+        total, unexplained = (np.einsum("tj,tj->j", x, x) for x in (y, resid))
         return self._by_series(1 - unexplained / np.where(total > 0, total, np.nan))
 
     @cached_property
@@ -310,8 +312,12 @@ class ResultsBase:
     def _deviations(self) -> Array:
         """Each series' standard deviation; that of its shocks if it shows no variation."""
         y = self._trained.y
-        counts = np.maximum(len(y) - np.isnan(y).sum(axis=0), 1)
-        spread = np.sqrt(np.nansum((y - np.nansum(y, axis=0) / counts) ** 2, axis=0) / counts)
+        centred, counts = y - y.mean(axis=0), np.full(self.neqs, len(y))
+        if (gappy := np.isnan(centred[0])).any():
+            part = y[:, gappy]
+            counts[gappy] = np.maximum((~np.isnan(part)).sum(axis=0), 1)
+            centred[:, gappy] = np.nan_to_num(part - np.nansum(part, axis=0) / counts[gappy])
+        spread = np.sqrt(np.einsum("tj,tj->j", centred, centred) / counts)
         return np.where(spread > 0, spread, self._estimate.scale)
 
     def _fitted(self, sample: Sample) -> Array:
@@ -377,7 +383,7 @@ class ResultsBase:
 
     @cached_property
     def _chol_sigma_u(self) -> Array:
-        instead = "generalized=True, which needs no factor"
+        instead = "irf().generalized_irfs, or generalized=True where a method takes it"
         return self._regular(self._root, len(self._trained_resid), "The Cholesky factor", instead)
 
     def _regressors(self, sample: Sample) -> Array:
