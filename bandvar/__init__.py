@@ -5,13 +5,22 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
+from bandvar._auto.model import AutoBandedVAR, AutoBandedVARResults
 from bandvar._base.settings import options
 from bandvar._base.version import __version__
 from bandvar._base.warn import BandedVARWarning
 from bandvar._model.model import BandedVAR, BandedVARResults
 from bandvar._results.io import old_pickles as _old_pickles
 
-__all__ = ["BandedVAR", "BandedVARResults", "BandedVARWarning", "__version__", "options"]
+__all__ = [
+    "AutoBandedVAR",
+    "AutoBandedVARResults",
+    "BandedVAR",
+    "BandedVARResults",
+    "BandedVARWarning",
+    "__version__",
+    "options",
+]
 
 _TOOLS = ("datasets", "evaluation", "ordering", "results", "seasonal", "simulation")
 

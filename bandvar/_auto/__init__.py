@@ -1,0 +1,1 @@
+"""The automatic forecaster: a layer over the model that makes its choices."""

@@ -1,0 +1,107 @@
+"""The joint distribution of the automatic forecasts, with and without conditions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from bandvar._base.settings import check_dense
+from bandvar._core.auto.adjustment import Adjustment
+from bandvar._core.auto.copula import Copula
+from bandvar._core.auto.spread import Errors
+from bandvar._core.types import Array
+from bandvar._results.forecast.distribution import Distribution
+
+_NODES = np.linspace(-4.5, 4.5, 73)
+_MASS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+class Tabulated(Distribution):
+    """Values that are rising functions of normal scores, so that only `paths` needs draws."""
+
+    @abstractmethod
+    def at(self, score: float) -> Array:
+        """Give each value's quantile at a normal score."""
+
+    def quantile(self, level: float) -> Array:
+        """Give a quantile."""
+        return self.at(special.ndtri(level))
+
+    def mean(self) -> Array:
+        """Give the mean."""
+        return self._moments[0]
+
+    def variance(self) -> Array:
+        """Give the variance."""
+        return self._moments[1]
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        centre, (first, second) = self.point(), np.zeros((2, *self.shape))
+        for node, mass in zip(_NODES, _MASS, strict=True):
+            change = self.at(node) - centre
+            first, second = first + mass * change, second + mass * change**2
+        return centre + first, np.maximum(second - first**2, 0.0)
+
+
+class Joined(Tabulated):
+    """Each value's own distribution, joined by a Gaussian copula."""
+
+    def __init__(
+        self,
+        median: Array,
+        errors: Errors,
+        copula: Copula,
+        adjustment: Adjustment,
+        draws: int,
+        seed: int,
+    ) -> None:
+        super().__init__(median.shape, draws, seed)
+        self.median, self.errors, self.copula, self.adjustment = median, errors, copula, adjustment
+
+    def values(self, scores: Array | float) -> Array:
+        """Give the values, in the data's units, that have these normal scores."""
+        return self.adjustment.to_data(self.median + self.errors.at(np.asarray(scores)))
+
+    def block(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw paths, indexed (draw, date, series)."""
+        return self.values(self.copula.draw(self.shape[0], count, rng))
+
+    def at(self, score: float) -> Array:
+        """Give each value's quantile at a normal score."""
+        return self.values(score)
+
+
+class Scenario(Tabulated):
+    """A `Joined` distribution given some values, whose normal scores are then exactly normal."""
+
+    def __init__(self, baseline: Joined, fixed: Array) -> None:
+        super().__init__(baseline.shape, baseline.draws, baseline.seed)
+        self.baseline, self.fixed = baseline, fixed
+        self.cells = np.nonzero(~np.isnan(fixed) & (baseline.adjustment.unit > 0))
+        size = (*self.shape, len(self.cells[0]))
+        check_dense("This scenario", size, "fewer conditions or steps")
+        errors = np.nan_to_num(baseline.adjustment.to_model(fixed) - baseline.median)
+        self.scores = baseline.errors.scores(errors)[self.cells]
+        covariance = baseline.copula.covariance(len(fixed), *self.cells)
+        inverse = linalg.pinvh(covariance[self.cells], atol=1e-8) if size[-1] else np.zeros((0, 0))
+        self.gain = covariance @ inverse
+        self.deviation = np.sqrt(np.maximum(1 - (self.gain * covariance).sum(axis=2), 0))
+        #: The squared Mahalanobis distance of the conditions from the baseline.
+        self.surprise = float(self.scores @ inverse @ self.scores)
+
+    def block(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw paths, indexed (draw, date, series)."""
+        scores = self.baseline.copula.draw(self.shape[0], count, rng)
+        misses = self.scores - scores[:, self.cells[0], self.cells[1]]
+        return self._values(scores + np.tensordot(misses, self.gain, axes=(1, 2)))
+
+    def at(self, score: float) -> Array:
+        """Give each value's quantile at a normal score."""
+        return self._values(self.gain @ self.scores + score * self.deviation)
+
+    def _values(self, scores: Array) -> Array:
+        return np.where(np.isnan(self.fixed), self.baseline.values(scores), self.fixed)

@@ -1,0 +1,182 @@
+"""The forecasts of the automatic forecaster."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bandvar._auto.choices import Choices
+from bandvar._auto.distribution import Joined, Scenario
+from bandvar._auto.panel import Panel
+from bandvar._base.checks import generator, one_of, probability, whole
+from bandvar._base.settings import check_dense, check_steps
+from bandvar._core.auto.adjustment import Parts
+from bandvar._core.types import Array
+from bandvar._data.labels import date_text
+from bandvar._data.new_data import future_terms
+from bandvar._data.sample import Sample
+from bandvar._results.forecast.arguments import read_conditions
+from bandvar._results.forecast.methods import warn_if_unlikely
+from bandvar._results.forecast.result import Forecast
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The seasons are continued at least this far at once, which serves most later calls.
+_AHEAD = 32
+
+
+class AutoForecasting:
+    """Choices, and the data that they are applied to."""
+
+    def __init__(self, choices: Choices, sample: Sample) -> None:
+        self._choices, self._sample = choices, sample
+        self._cached: tuple[Panel, Parts] | None = None
+
+    def forecast(self, steps: int = 1, exog_future: Any = None) -> pd.DataFrame:
+        """
+        Forecast every series, in the data's units.
+
+        Parameters
+        ----------
+        steps : int
+            The number of dates to forecast.
+        exog_future : DataFrame or ndarray, optional
+            The future exogenous values, if the model has any. A frame is matched by name and date.
+
+        Returns
+        -------
+        DataFrame
+            The medians, on dates that continue the data's. `get_forecast` also has the means.
+        """
+        median, dates = self._median(steps, exog_future)
+        values = self._choices.ensemble.adjustment.to_data(median)
+        return pd.DataFrame(values, dates, self._sample.names.view())
+
+    def get_forecast(
+        self,
+        steps: int = 1,
+        exog_future: Any = None,
+        *,
+        conditions: Any = None,
+        shocks: str = "empirical",
+        draws: int = 1000,
+        rng: Any = 0,
+    ) -> Forecast:
+        """
+        Give the joint distribution of the next dates, also under a scenario.
+
+        Parameters
+        ----------
+        steps : int
+            The number of dates to forecast.
+        exog_future : DataFrame or ndarray, optional
+            As in `forecast`.
+        conditions : DataFrame or dict, optional
+            Future values to hold fixed, in the data's units: one row a date and one column a
+            series. NaN or an absent column is free. Rows without dates are the first steps.
+        shocks : {"empirical", "normal"}
+            Empirical errors follow current and seasonal volatility, and have the tails of past
+            errors. Normal ones have a constant variance on the transformed scale.
+        draws : int
+            The number of simulated paths, which only ``paths`` and ``aggregate()`` need.
+        rng : int or Generator
+            Their seed. It is fixed by default, so that the numbers repeat.
+
+        Returns
+        -------
+        Forecast
+            With ``predicted_mean``, ``se_mean``, ``conf_int()``, ``quantile()``, ``paths``,
+            ``aggregate()`` and ``plot()``.
+
+        Warns
+        -----
+        BandedVARWarning
+            If the conditions are very unlikely under the model.
+        """
+        normal = one_of(shocks, "shocks", ("empirical", "normal")) == "normal"
+        draws, seed = whole(draws, "draws", 2), int(generator(rng).integers(2**63))
+        sample, ensemble = self._sample, self._choices.ensemble
+        median, dates = self._median(steps, exog_future)
+        panel, parts = self._split(len(dates))
+        errors = ensemble.errors(parts, panel.clocks, len(dates), normal)
+        baseline = Joined(median, errors, ensemble.copula, ensemble.adjustment, draws, seed)
+        index = sample.index if sample.calendar.step is not None else pd.RangeIndex(len(sample.y))
+        past = pd.DataFrame(sample.y, index, sample.names, copy=False)
+        fixed = read_conditions(conditions, sample.names, sample.calendar, dates)
+        if fixed is None:
+            return Forecast(baseline, dates, past)
+        self._check_conditions(fixed, dates)
+        scenario = Scenario(baseline, fixed)
+        warn_if_unlikely(scenario.surprise, max(len(scenario.scores), 1))
+        return Forecast(scenario, dates, past, baseline, fixed)
+
+    def plot_forecast(
+        self,
+        steps: int,
+        alpha: float = 0.05,
+        plot_stderr: bool = True,
+        *,
+        series: Any = None,
+        exog_future: Any = None,
+        history: int | None = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """
+        Plot recent history, the forecast and a fan of intervals.
+
+        Parameters
+        ----------
+        steps : int
+            The number of dates to forecast.
+        alpha : float
+            One less the coverage of the widest interval. The fan also shows 50% and 80%.
+        plot_stderr : bool
+            Whether to draw the fan.
+        series : label or list of labels, optional
+            The default is up to 16 series, evenly spaced.
+        exog_future : DataFrame or ndarray, optional
+            As in `forecast`.
+        history : int, optional
+            The number of past dates shown. The default is five times `steps`, and at least 40.
+        figsize : tuple, optional
+            The width and the height in inches.
+
+        Returns
+        -------
+        Figure
+            One panel a series, in the data's units.
+        """
+        widest = probability(alpha, "alpha") if plot_stderr else None
+        forecast = self.get_forecast(steps, exog_future)
+        return forecast.plot(series, alpha=widest, history=history, figsize=figsize)
+
+    def _split(self, steps: int = 0) -> tuple[Panel, Parts]:
+        if self._cached is None or self._cached[0].ahead < steps:
+            panel = Panel.of(self._sample, self._choices.cycles, max(steps, _AHEAD))
+            self._cached = panel, panel.split(self._choices.ensemble.adjustment)
+        return self._cached
+
+    def _median(self, steps: Any, exog_future: Any) -> tuple[Array, pd.Index]:
+        """Forecast on the members' scale, and give the dates."""
+        sample, ensemble = self._sample, self._choices.ensemble
+        check_steps(steps := whole(steps, "steps", 1), len(sample.names))
+        check_dense("Averaging the members", (20, steps, len(sample.names)), "fewer steps")
+        exog, dates = future_terms(sample, sample, "n", exog_future, steps, "exog_future")
+        median = ensemble.median(self._split(steps)[1], steps)
+        return median + exog @ ensemble.adjustment.effects, dates
+
+    def _check_conditions(self, fixed: Array, dates: pd.Index) -> None:
+        adjustment = self._choices.ensemble.adjustment
+        if (bad := ~adjustment.suits(fixed)).any():
+            t, j = np.argwhere(bad)[0]
+            curve = adjustment.transform.curve[j]
+            reason = "is modelled in logs" if curve == "log" else "has never been negative"
+            raise ValueError(
+                f"The condition on {self._sample.name(j)!r} at {date_text(dates[t])} is "
+                f"{fixed[t, j]:g}, but that series "
+                f"{reason if adjustment.unit[j] else 'is constant or empty'}. Give a value that "
+                "it can take, or NaN to leave it free."
+            )

@@ -1,0 +1,154 @@
+"""Split a panel into its seasons, the effect of exog, spikes and the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bandvar._core.auto.filters import TINY, interpolated, mean_of, recency
+from bandvar._core.auto.history import History
+from bandvar._core.auto.power import choose_transform
+from bandvar._core.auto.season import Clock, fit_season, seasonal_part
+from bandvar._core.auto.whitening import Whitening
+from bandvar._core.forecast.transform import Transform
+from bandvar._core.types import Array
+
+#: The members see at most this many of the latest observations. The seasons see more.
+MOST_ROWS = 1500
+
+
+@dataclass(frozen=True)
+class Season:
+    """The `weights` of `fit_season` for the clock at position `clock`."""
+
+    clock: int
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Parts:
+    """
+    A transformed panel, as the sum of `history`, `spikes`, the seasons and the effect of exog.
+
+    `seasonal` holds the seasons on the rows of the clocks that follow the data.
+    """
+
+    history: History
+    spikes: Array
+    seasonal: Array
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """
+    The choices that split a panel into `Parts`.
+
+    Attributes
+    ----------
+    transform : Transform
+        Each series' curve, and its floor.
+    centre, unit : ndarray, shape (p,)
+        What is taken from the transformed series and what they are then divided by, so that no
+        tolerance depends on their units. The unit of a constant series is zero.
+    seasons : tuple of Season
+        The cycles that were found, shortest first.
+    shared : bool
+        Whether a series may take its season from the panel's.
+    effects : ndarray, shape (m, p)
+        The coefficients of exog.
+    persistence : ndarray, shape (p,)
+        The share of a spike that is left a step later.
+    """
+
+    transform: Transform
+    centre: Array
+    unit: Array
+    seasons: tuple[Season, ...]
+    shared: bool
+    effects: Array
+    persistence: Array
+
+    @classmethod
+    def fit(cls, y: Array, exog: Array, clocks: Sequence[Clock], shared: bool) -> Adjustment:
+        """Choose for n x p data with NaN in the gaps, and n x m `exog` without gaps."""
+        transform = choose_transform(y)
+        levels, known = transform.forward(y), ~np.isnan(y)
+        low, high = np.fmin.reduce(levels, axis=0), np.fmax.reduce(levels, axis=0)
+        unit = np.where(high - low > 1e-14 * np.abs(high), high - low, 0.0)
+        x = _standard(levels, low, unit)
+        seasons, rest = _fit_seasons(x, clocks, shared)
+        effects = np.zeros((exog.shape[1], y.shape[1]))
+        if exog.size:
+            # Only the part of exog that is not seasonal can tell its effect from the season's.
+            effects = _regress(rest, known, _fit_seasons(exog, clocks, False)[1])
+            seasons, rest = _fit_seasons(x - exog @ effects, clocks, shared)
+        persistence = _latest(rest, known).persistence()
+        return cls(transform, low, unit, seasons, shared, effects, persistence)
+
+    def suits(self, y: Array) -> Array:
+        """Tell whether each value of other data keeps to its series' domain or constant value."""
+        x = self.transform.forward(y)
+        moves = (self.unit == 0) & ~np.isclose(x, self.centre, rtol=1e-13, atol=0)
+        return np.isnan(y) | (np.isfinite(x) & (y >= self.transform.floor) & ~moves)
+
+    def split(self, y: Array, exog: Array, clocks: Sequence[Clock], ahead: int) -> Parts:
+        """Split data whose clocks run `ahead` rows beyond them."""
+        n, known = len(y), ~np.isnan(y)
+        x, future = self.to_model(y) - exog @ self.effects, np.zeros((ahead, y.shape[1]))
+        for season in self.seasons:
+            clock = clocks[season.clock]
+            part = seasonal_part(interpolated(x), known, clock, self.shared, season.weights)
+            x, future = x - part[:n], future + part[n:]
+        history = _latest(x, known)
+        spikes = history.spikes(self.persistence)
+        return Parts(History(history.x - spikes, history.known), spikes, future)
+
+    def to_model(self, y: Array) -> Array:
+        """Put values in the data's units on the members' scale."""
+        return _standard(self.transform.forward(y), self.centre, self.unit)
+
+    def to_data(self, x: Array) -> Array:
+        """Undo `to_model`."""
+        return np.maximum(self.transform.inverse(self.centre + self.unit * x), self.transform.floor)
+
+
+def _standard(levels: Array, centre: Array, unit: Array) -> Array:
+    return (levels - centre) / np.where(unit > 0, unit, np.inf)
+
+
+def _latest(x: Array, known: Array) -> History:
+    return History(interpolated(x)[-MOST_ROWS:], np.ascontiguousarray(known[-MOST_ROWS:]))
+
+
+def _fit_seasons(x: Array, clocks: Sequence[Clock], shared: bool) -> tuple[tuple, Array]:
+    """Take out each cycle in turn, and give those that were found and what is left."""
+    seasons, known = [], ~np.isnan(x)
+    for position, clock in enumerate(clocks):
+        if clock.repeats_in(len(x)):
+            weights, part = fit_season(interpolated(x), known, clock, shared)
+            if weights.any():
+                seasons.append(Season(position, weights))
+                x = x - part
+    return tuple(seasons), x
+
+
+def _regress(x: Array, known: Array, exog: Array) -> Array:
+    """Regress each series on `exog` with autocorrelated errors, and shrink weak effects."""
+    x, m = interpolated(x), exog.shape[1]
+    unit = np.where(np.ptp(exog, axis=0) > 0, exog.std(axis=0), np.inf)
+    exog, effects = exog / unit, np.zeros((m, x.shape[1]))
+    counted = (known[2:] & known[1:-1]) * np.sqrt(recency(len(x) - 2))[:, None]
+    for _ in range(4):
+        whiten = Whitening.of(x - exog @ effects)
+        design = np.stack([whiten(column[:, None]).T for column in exog.T], axis=1)
+        errors = np.abs(whiten(x - exog @ effects))
+        size = mean_of(errors, counted) + 1e-9
+        weighted = design * (counted / size / np.maximum(errors, 2 * size)).T[:, None]
+        gram = weighted @ design.swapaxes(1, 2)
+        gram += np.eye(m) * (1e-8 * np.einsum("pkk->p", gram) + TINY)[:, None, None]
+        effects = np.linalg.solve(gram, weighted @ whiten(x).T[..., None])[..., 0].T
+    # The positive-part rule of James and Stein, on each series' Wald statistic.
+    wald = np.einsum("kp,pkl,lp->p", effects, gram, effects)
+    return effects * np.maximum(1 - m / (wald + TINY), 0) / unit[:, None]

@@ -1,0 +1,50 @@
+"""Weight the members' forecasts by their errors on the latest observations."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import nnls
+
+from bandvar._core.auto.filters import TINY, evenly, mean_of
+from bandvar._core.types import Array
+
+#: The pull towards equal weights, in observations.
+_PULL = 15.0
+
+_MOST_ERRORS = 4000
+
+
+def fit_weights(errors: Array, rows: float) -> Array:
+    """
+    Find the weights, not negative and of sum one, with the least absolute error over all series.
+
+    `errors` is indexed (member, origin, series), with NaN where the outcome is unknown. They are
+    worth `rows` independent observations, since neither series nor overlapping leads add many.
+    """
+    k = len(errors)
+    weights, known = np.full(k, 1 / k), ~np.isnan(errors.sum(axis=0))
+    size = mean_of(np.abs(errors).mean(axis=0), known)
+    known &= size > 0
+    if not known.any():
+        return weights
+    errors = evenly((errors / (size + TINY))[:, known].T, _MOST_ERRORS)
+    errors /= np.abs(errors @ weights).mean() + 1e-3
+    pull = _PULL / rows
+    for _ in range(5):
+        reweighted = errors.T / np.maximum(np.abs(errors @ weights), 0.3)
+        root = np.linalg.cholesky(reweighted @ errors / len(errors) + pull * np.eye(k))
+        heavy = 100 * np.linalg.norm(root)  # A heavy extra row holds the sum at one.
+        target = np.r_[np.linalg.solve(root, np.full(k, pull / k)), heavy]
+        weights = nnls(np.vstack([root.T, np.full(k, heavy)]), target)[0]
+        weights /= weights.sum()
+    return weights
+
+
+def combine(forecasts: Array, weights: Array) -> Array:
+    """
+    Average forecasts (member, origin, step, series) with weights (step, member).
+
+    The weight of a member that has no forecast of a series passes to the others.
+    """
+    shares = (weights.T + 1e-9)[:, None, :, None] * ~np.isnan(forecasts)
+    return (np.nan_to_num(forecasts) * shares).sum(axis=0) / shares.sum(axis=0)

@@ -1,0 +1,121 @@
+"""How forecast errors move together, across series and steps: a Gaussian copula."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from bandvar._core.auto.filters import TINY, evenly, mean_of
+from bandvar._core.types import Array
+
+_MOST_ORIGINS = 200
+
+
+@dataclass(frozen=True)
+class Copula:
+    """
+    The errors' normal scores follow ``u[h] = r[h] u[h - 1] + sqrt(1 - r[h]**2) v[h]``.
+
+    The shocks v are independent over steps. Their correlation is of low rank plus a diagonal.
+    Each estimated lead gives r and that correlation to the steps since the lead before.
+
+    Attributes
+    ----------
+    leads : ndarray of int, shape (a,)
+        The steps at which it was estimated.
+    carry : ndarray, shape (a, p)
+        The coefficients r.
+    root : ndarray, shape (a, p, c)
+        The low-rank part of the correlation is ``root @ root.T``.
+    own : ndarray, shape (a, p)
+        The standard deviation of the rest of each shock.
+    twin : ndarray of int, shape (p,)
+        The first series of which each is a copy, if only itself. Copies share their shocks.
+    """
+
+    leads: Array
+    carry: Array
+    root: Array
+    own: Array
+    twin: Array
+
+    @classmethod
+    def fit(cls, errors: Array, leads: Array, twin: Array) -> Copula:
+        """Fit it to standardised errors (origin, lead, series) from consecutive origins."""
+        fits, before = [], np.zeros_like(errors[:, 0])
+        for a, gap in enumerate(np.diff(leads, prepend=0)):
+            known = ~np.isnan(errors[:, a])
+            ranks = stats.rankdata(np.where(known, errors[:, a], np.inf), axis=0)
+            scores = special.ndtri(np.where(known, ranks / (known.sum(axis=0) + 1), 0.5))
+            sizes = np.sqrt(mean_of(scores**2, known) * mean_of(before**2, known))
+            carry = np.clip(mean_of(scores * before, known) / (sizes + TINY), 0, 0.995)
+            shocks = ((scores - carry * before) * known)[known.any(axis=1)]
+            fits.append((carry ** (1 / gap), *_shrunk_root(shocks, gap)))
+            before = scores
+        carry, roots, own = zip(*fits, strict=True)
+        width = max(root.shape[1] for root in roots)
+        root = np.array([np.pad(x, ((0, 0), (0, width - x.shape[1]))) for x in roots])
+        return cls(leads, np.array(carry), root, np.array(own), twin)
+
+    def draw(self, steps: int, count: int, rng: np.random.Generator) -> Array:
+        """Draw scores (draw, step, series). The second half of the draws mirrors the first."""
+        half, (p, c) = (count + 1) // 2, self.root.shape[1:]
+        out, last = np.empty((count, steps, p)), np.zeros((half, p))
+        for step, (carry, root, own) in enumerate(self._steps(steps)):
+            shocks = rng.standard_normal((half, c)) @ root.T
+            shocks += own * rng.standard_normal((half, p))[:, self.twin]
+            last = out[:half, step] = carry * last + np.sqrt(1 - carry**2) * shocks
+        out[half:] = -out[: count - half]
+        return out
+
+    def covariance(self, steps: int, step: Array, series: Array) -> Array:
+        """Give the covariance of all scores with those at some steps and series; (steps, p, k)."""
+        parts = list(self._steps(steps))
+        loading, loadings = np.zeros(len(step)), []
+        for at, (carry, _, _) in reversed(list(enumerate(parts))):
+            loading = np.where(step == at, 1.0, loading)
+            loadings.append(loading * np.sqrt(1 - carry[series] ** 2))
+            loading = loading * carry[series]
+        out, same = (
+            np.zeros((steps, len(self.twin), len(step))),
+            self.twin[:, None] == self.twin[series],
+        )
+        for at, (carry, root, own) in enumerate(parts):
+            shocks = root @ root[series].T + same * own[:, None] ** 2
+            out[at] = np.sqrt(1 - carry**2)[:, None] * shocks * loadings[-1 - at]
+            out[at] += carry[:, None] * out[at - 1] if at else 0.0
+        return out
+
+    def _steps(self, steps: int) -> Iterator[tuple[Array, Array, Array]]:
+        last = len(self.leads) - 1
+        for step in range(1, steps + 1):
+            a = min(int(np.searchsorted(self.leads, step)), last)
+            # With one lead only, the errors are taken to add up as in a random walk.
+            carry = self.carry[a] if last else self.carry[a] + np.sqrt(1 - 1 / step)
+            yield carry, self.root[a], self.own[a]
+
+
+def _shrunk_root(shocks: Array, overlap: int) -> tuple[Array, Array]:
+    """
+    Factor the correlation of n x p shocks, shrunk as by Schafer and Strimmer (2005).
+
+    The part that goes with the mean of the series is not shrunk, since a total depends on it.
+    """
+    count, shocks = len(shocks), evenly(shocks, _MOST_ORIGINS)
+    (n, p), seen = shocks.shape, shocks != 0
+    mean = shocks.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    sizes = np.sqrt((mean**2 @ seen) * (shocks**2).sum(axis=0))
+    loading = mean @ shocks / (sizes + TINY) * seen.sum(axis=0) / (seen.sum(axis=0) + 1)
+    rest = shocks - np.outer(mean, mean @ shocks / (mean**2 @ seen + TINY)) * seen
+    rest /= np.sqrt((rest**2).sum(axis=0)) + 1e-9
+    lengths = (rest**2).sum(axis=0)
+    squared = (((rest @ rest.T) ** 2).sum() - (lengths**2).sum()) / max(p * (p - 1), 1)
+    noise = (1 - squared) ** 2 / max(min(n, count / np.sqrt(overlap)), 1)
+    share = np.clip(noise / (max(squared, 0) + TINY), 0.02, 1)
+    if n > p:
+        rest = np.linalg.qr(rest, mode="r")
+    root = np.column_stack([loading, (rest * np.sqrt((1 - share) * (1 - loading**2))).T])
+    return root, np.sqrt(np.maximum(1 - (root**2).sum(axis=1), 0))

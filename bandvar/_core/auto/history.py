@@ -1,0 +1,100 @@
+"""The adjusted series that every member forecasts, and the spikes that are set apart from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bandvar._core.auto.filters import TINY, discounted_sum, mean_of, moving_mean
+from bandvar._core.types import Array
+
+#: A change of more than this many typical changes is a spike: about six standard deviations.
+_SPIKE = 8.0
+
+#: The slowest decay of a spike, which halves it in about four steps.
+_SLOWEST = 0.85
+
+
+@dataclass(frozen=True)
+class History:
+    """
+    Series without season or spikes.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n, p)
+        The values, with the gaps filled.
+    known : ndarray of bool, shape (n, p)
+        Which of them were observed.
+    """
+
+    x: Array
+    known: Array
+
+    def take(self, series: Array | slice) -> History:
+        """Keep some series."""
+        return History(self.x[:, series], self.known[:, series])
+
+    @cached_property
+    def changes(self) -> Array:
+        """The first differences, which start with zero."""
+        return np.diff(self.x, axis=0, prepend=self.x[:1])
+
+    @cached_property
+    def moved(self) -> Array:
+        """Which changes follow a series' first observation and end in another."""
+        return self.known & (np.cumsum(self.known, axis=0) > 1)
+
+    @cached_property
+    def typical(self) -> Array:
+        """The size of a typical change of each series; zero if it never changes."""
+        return mean_of(np.sqrt(np.abs(self.changes)), self.moved) ** 2
+
+    @cached_property
+    def scale(self) -> Array:
+        """The size of a typical change around each date, from the changes up to it."""
+        usual = np.sqrt(self.typical)
+        excess = np.where(self.moved, np.sqrt(np.abs(self.changes)) - usual, 0.0)
+        return (usual + 0.8 * 0.05 * discounted_sum(excess, 0.95)) ** 2 + TINY
+
+    @cached_property
+    def bounded(self) -> Array:
+        """The changes, held within six times the scale of the date before."""
+        limit = 6 * np.vstack([self.scale[:1], self.scale[:-1]])
+        return np.clip(self.changes, -limit, limit)
+
+    def drift(self, rate: float) -> Array:
+        """Average the bounded changes so far, with exponential weights."""
+        return moving_mean(self.bounded, self.moved, rate)
+
+    def outcomes(self, origins: Array, steps: Array) -> Array:
+        """Give the values some steps after some rows, NaN if unknown; (origin, step, series)."""
+        rows = origins[:, None] + steps
+        inside = np.minimum(rows, len(self.x) - 1)
+        seen = (rows == inside)[..., None] & self.known[inside] & self.known[origins, None]
+        return np.where(seen, self.x[inside], np.nan)
+
+    def persistence(self) -> Array:
+        """Give the share of a spike that is left a step later: that of any shock, or less."""
+        spread = mean_of((self.x - mean_of(self.x, self.known)) ** 2, self.known)
+        return np.clip(1 - mean_of(self.changes**2, self.moved) / (2 * spread + TINY), 0, _SLOWEST)
+
+    def spikes(self, persistence: Array) -> Array:
+        """
+        Find the part of each value that is a spike, or what is left of one.
+
+        A very large change starts a spike. A large change in the other direction ends it early.
+        """
+        out, left = np.zeros_like(self.x), np.zeros(self.x.shape[1])
+        size, floor = self.typical.copy(), mean_of(np.abs(self.changes), self.moved) / 4
+        for t in range(1, len(out)):
+            surprise = self.changes[t] + (1 - persistence) * left
+            large, limit = np.abs(surprise), _SPIKE * (0.75 * size + floor)
+            left = persistence * left
+            undone = np.minimum(np.maximum(large - 2 * size, 0), np.abs(left))
+            jump = np.where(large > limit, large - limit / 4, undone * (surprise * left < 0))
+            left = out[t] = left + np.sign(surprise) * jump
+            size += 0.05 * (np.minimum(large, limit) - size) * self.moved[t]
+        return out

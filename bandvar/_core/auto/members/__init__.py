@@ -1,0 +1,1 @@
+"""The forecasts that are averaged. Each gives ``forecast(history, origins, steps)``."""
