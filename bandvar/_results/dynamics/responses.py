@@ -262,7 +262,9 @@ class ResponsesMixin(MomentsMixin):
         if self._estimator.classical:
             everywhere = np.bincount(estimate.pattern.columns) == self.neqs
             shared = int(everywhere.sum()) + self.k_ar * len(estimate.right)
-        return Cholesky.of(self._chol_sigma_u, ~np.isnan(self._trained_resid), shared)
+        instead = "generalized shocks: irf().generalized_irfs, or generalized=True in a method"
+        lower = self._regular(self._root, len(self._trained_resid), "The Cholesky factor", instead)
+        return Cholesky.of(lower, ~np.isnan(self._trained_resid), shared)
 
     def _block_resampler(self, burn: int, rng: np.random.Generator) -> Resampler:
         settles = not self._mean_moves and self.is_stable()
