@@ -89,7 +89,7 @@ def lagged_columns(values: Array, lags: int) -> Array:
     out = np.full((n, lags, count), np.nan)
     for lag in range(1, min(lags, n) + 1):
         out[lag:, lag - 1] = values[: n - lag]
-    return out.reshape(n, -1)
+    return out.reshape(n, lags * count)
 
 
 def standardised(

@@ -19,6 +19,8 @@ from bandvar._core.process.forecast import fill_gaps, stand_ins
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array, Mapper, serial
 
+_CHUNK = 256
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -211,16 +213,18 @@ class Estimate:
         if holes is not None:
             drive = mean_filled(z) @ self.term_coefs
             y = fill_gaps(self.process, y, drive[d:], stand_ins(y, imputed_from))
-        out = self.term_coefs.T @ z[d:].T
-        common = None if self.factors is None else self.factors.values(y, z)
-        for lag, matrix in enumerate(self.process.matrices):
-            dates = slice(d - 1 - lag, n - 1 - lag)
-            if common is None:
-                out += self.process.times(lag, y[dates].T)
-            else:
-                out += matrix @ y[dates].T + self.left[lag] @ common[dates].T
-            if holes is not None:
-                out[holes[dates].T] = np.nan
+        common = (y @ self.right.T) if self.factors is None else self.factors.values(y, z)
+        # Whole rows multiply without a copy, and the dates are cut afterwards.
+        out = (self.process.matrices[0] @ y.T)[:, d - 1 : n - 1]
+        for lag, matrix in enumerate(self.process.matrices[1:], 2):
+            out += (matrix @ y.T)[:, d - lag : n - lag]
+        dense = np.hstack([z, lagged_columns(common, d)])[d:].T
+        coefs = np.hstack([self.term_coefs.T, *self.left])
+        for a in range(0, len(out), _CHUNK):
+            out[a : a + _CHUNK] += np.dot(coefs[a : a + _CHUNK], dense)
+        if holes is not None:
+            for lag in range(1, d + 1):
+                out[holes[d - lag : n - lag].T] = np.nan
         return out.T
 
     def permute(self, order: Array) -> Estimate:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
@@ -23,8 +24,19 @@ _CACHE_DOUBLES = 2**16
 
 
 def gathered_grams(rows: Array, index: Array) -> Array:
-    """Give the Gram matrix of the rows that each line of `index` lists."""
-    count, size = index.shape
+    """Give the Gram matrix of the rows that each line of `index` lists; the last row is zeros."""
+    (count, size), real = index.shape, index < len(rows) - 1
+    near = np.where(real, index, index[:, -1:])
+    reach = int(np.ptp(near, axis=1).max()) + 1
+    if len(rows) * reach < count * size**2:  # A narrow band: multiply each row by the next few.
+        products, tail = np.zeros((len(rows), 1, reach)), rows[len(rows) - reach + 1 :]
+        ahead = sliding_window_view(rows, reach, axis=0)
+        np.matmul(rows[: len(ahead), None], ahead, out=products[: len(ahead)])
+        for j, row in enumerate(tail):
+            products[len(ahead) + j, 0, : len(tail) - j] = tail[j:] @ row
+        places = (near * (reach - 1))[:, :, None] + near[:, None]
+        grams = products.take(np.minimum(places, places.transpose(0, 2, 1)))
+        return grams if real.all() else grams * (real[:, :, None] & real[:, None])
     grams, step = np.empty((count, size, size)), max(_CACHE_DOUBLES // (size * rows.shape[1]), 1)
     for a in range(0, count, step):
         x = rows.take(index[a : a + step], axis=0)

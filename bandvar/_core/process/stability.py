@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
@@ -86,14 +87,11 @@ def spectral_radius(process: Process) -> float:
     operator = LinearOperator(
         (p * d, p * d), lambda state: _advance(process, state, steps) / rough, dtype=float
     )
-    try:
-        values = eigs(
-            operator, 4, v0=start, ncv=20, tol=1e-9, maxiter=40, return_eigenvectors=False
-        )
-        power = np.abs(values).max() * rough
-    except ArpackError:
-        power = growth(start, 200)[0]
-    return float(power ** (1 / steps))
+    for wanted, basis, restarts in (1, 8, 3), (4, 20, 40):  # The first serves a clear leader.
+        with suppress(ArpackError):
+            values, _ = eigs(operator, wanted, v0=start, ncv=basis, tol=1e-9, maxiter=restarts)
+            return float((np.abs(values).max() * rough) ** (1 / steps))
+    return float(growth(start, 200)[0] ** (1 / steps))
 
 
 def _is_diagonal(process: Process) -> bool:

@@ -26,7 +26,7 @@ from bandvar._core.types import Array
 
 _BATCH_DOUBLES = 2**18  # Large enough that threads seldom wait for the interpreter lock.
 _SMALL = 160  # Matrices up to this size are factored in batches.
-_PANEL_ROWS = 32  # Matrix products with fewer rows than this run slowly.
+_PANEL_ROWS = 16  # Matrix products with fewer rows than this run slowly.
 
 
 class BandedGram:

@@ -58,10 +58,15 @@ class Design:
         return self.sample.terms(self.trend)
 
     @cached_property
+    def geometry(self) -> Band:
+        """The rings, whatever the data."""
+        return Band(len(self.sample.names), self.neighbours)
+
+    @cached_property
     def band(self) -> Band:
         """The rings, which leave out odd series."""
         odd = OddSeries.of(self.sample.y, ~np.isnan(self.z.sum(axis=1)))
-        return Band(len(self.sample.names), self.neighbours, odd)
+        return replace(self.geometry, odd=odd)
 
     @cached_property
     def factors(self) -> Factors | None:
@@ -83,7 +88,7 @@ class Design:
 
     def widest(self, bandwidth: int) -> Array:
         """Count the widest equation's regressors a lag, at each bandwidth up to `bandwidth`."""
-        return self.band.widest(min(bandwidth, self.band.rings)) + self.n_factors
+        return self.geometry.widest(min(bandwidth, self.geometry.rings)) + self.n_factors
 
     def call(self, lags: int, bandwidth: int) -> str:
         """Write the call that fits a given model of this design."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandvar._base.checks import counted, listing
-from bandvar._core.design.band import Band
 from bandvar._core.selection.grid import largest_bandwidth
 from bandvar._estimators.least_squares.design import Design
 from bandvar._estimators.least_squares.fit import BandFit, Level
@@ -55,7 +54,7 @@ def on_size(design: Design, fit: BandFit, bandwidth: int) -> list[Remark]:
         f"{design.sample.name(i)!r} has {sizes[i]} regressors, more than a quarter of its "
         f"{rows[i]} observations, so its estimates and forecasts will be noisy."
     )
-    advice = 'Try a smaller bandwidth or fewer lags, ic="joint_bic", or fit_regularized().'
+    advice = "Try a smaller bandwidth or fewer lags, or fit_regularized()."
     return [Remark(fact, advice)]
 
 
@@ -149,7 +148,7 @@ def _unlinked(design: Design, fit: BandFit, bandwidth: int) -> Remark | None:
     equations = np.flatnonzero(~fit.odd)[:, None]
     if not equations.size:
         return None
-    series = Band(band.p, band.neighbours).members(equations[:, 0], bandwidth)[0]
+    series = design.geometry.members(equations[:, 0], bandwidth)[0]
     series = np.where(series >= 0, series, equations)
     apart = np.unique(series[~band.odd.linked(equations, series) & ~fit.odd[series]])
     if not apart.size:

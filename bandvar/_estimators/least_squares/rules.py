@@ -99,7 +99,7 @@ class Search:
 
     def unrestricted(self, name: str, design: Design, bandwidth: int) -> Array | None:
         """Give a textbook criterion by lags as statsmodels' VAR does, if the band is full."""
-        if name not in criteria.TEXTBOOK or not bandwidth or not design.band.is_full(bandwidth):
+        if name not in criteria.TEXTBOOK or not bandwidth or not design.geometry.is_full(bandwidth):
             return None
         if not self._system and self.grid.excused is None:
             y, lags = design.sample.y, self.grid.lags
