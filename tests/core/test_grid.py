@@ -5,11 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from bandvar._core.design.band import Band
+from bandvar._core.design.factors import Factors
 from bandvar._core.design.pattern import Pattern
 from bandvar._core.design.regressors import with_early_dates
+from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.estimators.ols import least_squares
 from bandvar._core.selection import criteria
 from bandvar._core.selection.grid import Grid, rss_grid
+from bandvar._core.selection.trials import trial_processes
+from bandvar._core.types import serial
 
 TRENDS = st.sampled_from(["n", "c", "ct", "ctt"])
 HOLES = st.sampled_from([0.0, 0.0, 0.01, 0.04])
@@ -31,6 +36,30 @@ def test_grid_across_tasks_blocks_and_batches_of_equations(holes, monkeypatch):
     y, z = reference.panel(40, 301, holes=holes), reference.terms(40)
     found = rss_grid(y, z, [1, 2], 2).log_rss
     assert_allclose(found, reference.grid(y, z, [1, 2], 2), atol=1e-9)
+
+
+@pytest.mark.parametrize("total", [False, True])
+def test_grid_when_a_few_gaps_update_a_large_factor(total, monkeypatch):
+    monkeypatch.setattr("bandvar._core.selection.general._UPDATED_SIZE", 4)
+    y, z = reference.panel(160, 13), reference.terms(160)
+    if total:
+        y[:, 5] = y[:, 3] + y[:, 4]
+    y[[20, 50, 51, 90, 120, 140], [0, 2, 6, 7, 9, 12]] = np.nan
+    assert_allclose(rss_grid(y, z, [2, 3], 9).log_rss, reference.grid(y, z, [2, 3], 9), atol=1e-9)
+
+
+@given(st.integers(1, 3), st.integers(0, 2), HOLES, st.booleans(), st.integers(0, 99))
+def test_trial_processes_have_the_roots_of_the_fits(d, r, holes, levels, seed):
+    y, z, band = reference.panel(150, 12, seed), reference.terms(150, "ct"), Band(12)
+    y = y.cumsum(axis=0) if levels else y
+    y[np.random.default_rng(seed).random(y.shape) < holes / 4] = np.nan
+    factors, bandwidths = Factors.of(y, z, r) if r else None, np.array([0, 1, 3])
+    trials = trial_processes(y, z, band, d, bandwidths, factors, serial)
+    for k, trial in zip(bandwidths, trials, strict=True):
+        fit = Estimate.by_least_squares(y, z, Pattern.banded(12, k, d, 2), factors).process
+        for power in 1, 2, 3:  # Traces do not depend on the series' scales.
+            traces = [np.linalg.matrix_power(x.companion(), power).trace() for x in (trial, fit)]
+            assert_allclose(*traces, atol=1e-7)
 
 
 def test_grid_with_equations_too_wide_to_batch():

@@ -29,7 +29,9 @@ def count_factors(y: Array, z: Array, ignored: Array | None = None) -> int:
     (n, p), most = x.shape, min(MAX_FACTORS, min(x.shape) // 3)
     if not most:
         return 0
-    filtered = x[1:] - np.median(np.einsum("tj,tj->j", x[1:], x[:-1]) / n) * x[:-1]
+    lengths = np.maximum(np.einsum("tj,tj->j", x[:-1], x[:-1]), 1e-300)
+    root = np.median(np.einsum("tj,tj->j", x[1:], x[:-1]) / lengths)
+    filtered = x[1:] - min(root + (1 + 3 * root) / n, 1.0) * x[:-1]  # Kendall's bias correction.
     edge, (plain, quasi) = _noise_edge(n, p), (_eigenvalues(v, most + 1) for v in (x, filtered))
     if quasi[0] <= NOISE_MARGIN * edge:
         return 0

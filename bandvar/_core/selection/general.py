@@ -23,9 +23,11 @@ from scipy.linalg.lapack import dpotrf, dtpqrt
 from bandvar._core.design.band import Layout
 from bandvar._core.design.terms import Basis, Lagged
 from bandvar._core.linalg import triangular
+from bandvar._core.linalg.updates import updated_totals
 from bandvar._core.types import Array
 
 _SHARED_ROWS = 4096  # The most rows whose cross products are formed once for a whole block.
+_UPDATED_SIZE = 120  # From this size on, updating a factor beats making another.
 
 #: One equation's factorisations from the widest band inwards, each as (columns, dates).
 Plan = list[tuple[int, int]]
@@ -101,15 +103,22 @@ class RingSearch:
         sizes, usable, each = chains.sizes, chains.slot >= 0, np.arange(len(self.ends))[:, None]
         inner = np.column_stack([sizes[:, 0] - self.ends[:, 0], sizes[:, :-1]])
         w = np.zeros((len(sizes), max(chains.slot.max(), 0) + 1, chains.index.shape[1]))
-        weak, w[:, :, 0] = [], 1.0
+        weak, w[:, :, 0], updates = [], 1.0, []
         for i, plan in enumerate(chains.plans):
-            done = 0
-            for done, lower in enumerate(self._lower_factors(chains, i), 1):
-                dtrsv(lower, w[i, done - 1, : len(lower)], 1, 0, 1, 0, 0, 1)
-            if plan and not (done and w[i, 0] @ w[i, 0] * triangular.WEAK_PIVOT**2 <= 1):
+            at = -1
+            for at, lower, won in self._lower_factors(chains, i, _UPDATED_SIZE):
+                solved = dtrsv(lower, w[i, at, : len(lower)], 1, 0, 1, 0, 0, 1)
+                if won is not None:
+                    more = chains.rows[i] - plan[at][1]
+                    k = np.flatnonzero((more > 0) & (more <= won.shape[1]))
+                    cuts = np.r_[inner[i, k[0]], sizes[i, k]]
+                    updates.append((i, k, updated_totals(lower, solved, won, cuts, more[k])))
+            if plan and not (at >= 0 and w[i, 0] @ w[i, 0] * triangular.WEAK_PIVOT**2 <= 1):
                 weak.append(i)
         totals = np.cumsum(np.square(w, out=w), axis=2, out=w)
         found = np.stack([totals[each, chains.slot, (x - 1) * usable] for x in (inner, sizes)])
+        for i, k, values in updates:
+            found[:, i, k] = values
         rss = np.where(usable, 1 / found, np.nan)
         counts = np.cumsum(chains.redundant[:, self.m :], axis=1, dtype=np.int32)
         counts = counts[each, (sizes - self.m - 1) * usable] - counts[:, :1]
@@ -128,14 +137,15 @@ class RingSearch:
         chains = self._chains(lags, ends, self.m + lags * ends + 1)
         out = np.zeros((len(ends), len(bandwidths), chains.index.shape[1]))
         for i, plan in enumerate(chains.plans):
-            done = 0
-            for done, lower in enumerate(self._lower_factors(chains, i), 1):
-                k, size = chains.slot[i] == done - 1, len(lower)
+            at = -1
+            for at, lower, _ in self._lower_factors(chains, i, np.inf):
+                k, size = chains.slot[i] == at, len(lower)
                 w = dtrsv(lower, np.eye(1, size)[0], lower=1)
                 heads = w[:, None] * (np.arange(size)[:, None] < chains.sizes[i, k])
                 inverse = dtrsm(1.0, lower, heads, lower=1, trans_a=1)
                 out[i, k, :size] = -(inverse / inverse[0]).T
-            for at, upper in enumerate(self._upper_factors(chains, i) if plan and not done else ()):
+            factors = self._upper_factors(chains, i) if plan and at < 0 else ()
+            for at, upper in enumerate(factors):
                 k, (upper, kept) = chains.slot[i] == at, triangular.without_dependent(upper)
                 columns = 1 + np.flatnonzero(kept)
                 heads = upper[:-1, -1:] * (columns[:, None] < chains.sizes[i, k])
@@ -204,8 +214,15 @@ class RingSearch:
             ]
         )
 
-    def _lower_factors(self, chains: _Chains, i: int) -> Iterator[Array]:
-        """Yield the Cholesky factors of an equation's plan; none if it needs QR."""
+    def _lower_factors(
+        self, chains: _Chains, i: int, large: float
+    ) -> Iterator[tuple[int, Array, Array | None]]:
+        """
+        Yield the Cholesky factors of an equation's plan, by position; none if it needs QR.
+
+        Models of `large` size or more that win back few dates get no factor of their own. Those
+        dates' columns come with the factor before them.
+        """
         if not (plan := chains.plans[i]):
             return
         (size, used), order = plan[0], chains.order[i]
@@ -230,12 +247,20 @@ class RingSearch:
                 return
             gram, lower, redundant = found
             x[redundant], chains.redundant[i, :size] = 0.0, redundant
-        yield lower
         # More dates and fewer columns only raise the pivots, so the first factor vouches for all.
-        for size, more in plan[1:]:
+        at = 0
+        while True:
+            stop = at + 1
+            while stop < len(plan) and plan[stop][0] >= max(large, 3 * (plan[stop][1] - used)):
+                stop += 1
+            few = x[:size, used - start : plan[stop - 1][1] - start] if stop > at + 1 else None
+            yield at, lower, few
+            if stop == len(plan):
+                return
+            at, (size, more) = stop, plan[stop]
             won = x[:size, used - start : more - start]
             gram, used = dsyrk(1.0, won.T, 1.0, gram[:size, :size], 1, 1, 1), more
-            yield dpotrf(gram, 1, 0)[0]
+            lower = dpotrf(gram, 1, 0)[0]
 
     def _upper_factors(self, chains: _Chains, i: int) -> Iterator[Array]:
         """Yield the QR factors of an equation's plan, with the response last."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +18,8 @@ from bandvar._estimators.least_squares.fit import BandFit, fit_band
 from bandvar._estimators.least_squares.rules import Search
 from bandvar._estimators.least_squares.search import Scope, search
 
-#: From this many regressors on, all the bandwidths of a lag order are screened in one pass.
-_SCREENED = 24
+#: From this many regressors on, several bandwidths of a lag order are screened in one pass.
+_SCREENED, _FIRST_SCREEN = 24, 4
 
 
 @dataclass(frozen=True)
@@ -74,13 +73,16 @@ def _stable_fit(design: Design, found: Search, run: Mapper) -> Step:
     sizes = [(k, int(grid.lags[at])) for at, k in ranked_cells(grid, found.own, below)]
     widest = design.widest(bandwidth)
 
-    @cache
-    def explosive(d: int) -> set[int]:
-        wide = np.array(sorted(k for k, lags in sizes if lags == d and widest[k] * d >= _SCREENED))
-        return set() if len(wide) < 2 else _screen(design, d, wide, limit, run)
+    wide = [size for size in sizes if widest[size[0]] * size[1] >= _SCREENED]
+    explosive: dict[tuple[int, int], bool] = {}
 
     def screened(k: int, d: int) -> Step | None:
-        return None if widest[k] * d >= _SCREENED and k in explosive(d) else attempt(k, d)
+        if (k, d) in wide and (k, d) not in explosive:
+            # The best few often hold the answer; if not, the rest are screened together.
+            waiting = [x[0] for x in wide if x[1] == d and x not in explosive]
+            waiting = waiting if any(x[1] == d for x in explosive) else waiting[:_FIRST_SCREEN]
+            explosive.update(_screen(design, d, np.sort(waiting), limit, run))
+        return None if explosive.get((k, d)) else attempt(k, d)
 
     for step in mapper(1, "Finding a stable model")(screened, sizes, len(sizes)):
         if step is not None and step.passed:
@@ -89,14 +91,15 @@ def _stable_fit(design: Design, found: Search, run: Mapper) -> Step:
     return min(paper, last, key=lambda x: stability.spectral_radius(_regular(x.fit)))
 
 
-def _screen(design: Design, lags: int, bandwidths: Array, limit: float, run: Mapper) -> set[int]:
-    """Find the `bandwidths` at which the model is explosive."""
+def _screen(
+    design: Design, lags: int, bandwidths: Array, limit: float, run: Mapper
+) -> dict[tuple[int, int], bool]:
+    """Tell for each of the `bandwidths` whether the model is explosive."""
     data = design.sample.y, design.z, design.band
     trials = trial_processes(*data, lags, bandwidths, design.factors, run)
     return {
-        int(k)
+        (int(k), lags): not stability.radius_below(process, limit)
         for k, process in zip(bandwidths, trials, strict=True)
-        if not stability.radius_below(process, limit)
     }
 
 
