@@ -217,6 +217,7 @@ def test_every_function_and_argument_in_any_message_exists():
         lambda: BandedVAR(WALKS, transform="log", diff=1, seasonal=True, outliers="auto").fit(1),
         lambda: BandedVAR(Y).select_order(2),
         lambda: TAPER,
+        lambda: bandvar.AutoBandedVAR(WALKS).fit(),
         lambda: BandedVAR(WILD.assign(s2=Y.s2[-2:]), missing="drop").fit_regularized(1),
         lambda: BandedVAR(Y.assign(total=Y.s4 + Y.s5)).fit(1, bandwidth=2, factors=1),
         lambda: OLS.test_whiteness(),

@@ -12,8 +12,7 @@ from scipy import stats
 from statsmodels.tsa.api import AutoReg
 from statsmodels.tsa.deterministic import DeterministicProcess
 
-import bandvar
-from bandvar import BandedVAR, BandedVARWarning
+from bandvar import AutoBandedVAR, BandedVAR, BandedVARWarning
 from bandvar.evaluation import Forecaster, backtest
 from bandvar.simulation import random_coefs, simulate
 
@@ -288,12 +287,10 @@ def test_a_pickle_of_the_first_release_opens_whole():
     assert len(result.plot().axes) == 3
 
 
-@pytest.mark.skipif(not hasattr(bandvar, "AutoBandedVAR"), reason="needs the automatic model")
 def test_the_automatic_model_enters_as_a_class_or_through_a_function():
-    auto = bandvar.AutoBandedVAR
-    models = {"class": auto, "function": lambda m: auto(m.to_frame()).fit()}
+    models = {"class": AutoBandedVAR, "function": lambda m: AutoBandedVAR(m.to_frame()).fit()}
     result = backtest(SALES, models, holdout=3, steps=2, benchmarks=[])
-    expected = auto(SALES[:97]).fit().get_forecast(2)
+    expected = AutoBandedVAR(SALES[:97]).fit().get_forecast(2)
     for name in models:
         assert_allclose(at(result.quantile(0.9), 96, name), expected.quantile(0.9))
     assert result.loss("quantile").notna().all(axis=None)
