@@ -30,7 +30,7 @@ def code(message, start=r"[A-Za-z_]\w*[.(]"):
         ]
         for stop in reversed(ends) if match.start() >= end else ():
             piece = message[match.start() : stop]
-            with suppress(SyntaxError):
+            with suppress(SyntaxError, ValueError):
                 (statement,) = ast.parse(piece).body
                 if not isinstance(
                     getattr(statement, "value", None), ast.Call | ast.Subscript | ast.Attribute

@@ -114,6 +114,7 @@ CALLS = {
     "process": (lambda _: BandedVAR(Y, deterministic="fourier"), None),
     "too large with factors": (lambda m: m.fit(lags=3, bandwidth=4, factors=1), BandedVAR(Y[:16])),
     "sparse series": (lambda m: m.fit(lags=30, bandwidth=2), BandedVAR(HOLED, missing="drop")),
+    "orthogonal responses": (lambda r: r.orth_ma_rep(), SINGULAR),
     "no exog": (lambda r: r.multipliers(2), OLS),
     "matrix of links": (lambda _: ordering.graph_distances(LINKS, Y.columns), None),
     "no function": (lambda _: backtest(Y, OLS), BandedVAR(Y)),
@@ -239,3 +240,11 @@ def test_latex_holds_no_advice_about_python(make):
     assert not re.findall(
         r".{0,40}(?:[a-z]\(\)|[a-z]\([a-z\\_]+=|[a-z]=[^0-9]|textasciigrave).{0,20}", latex
     )
+
+
+def test_the_model_that_the_automatic_summary_names_can_be_fitted():
+    res = bandvar.AutoBandedVAR(WALKS.mask(HOLED.isna())).fit()
+    pieces = code(res.summary().extra_txt, r"BandedVAR\(")
+    assert pieces
+    for piece in pieces:
+        assert eval(piece, {"BandedVAR": BandedVAR, "res": res}).neqs == 6
