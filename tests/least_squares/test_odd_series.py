@@ -63,7 +63,7 @@ def test_the_rest_are_fitted_as_if_the_odd_series_were_not_there(kind, call):
 
 @pytest.mark.parametrize(("kept", "lags", "size"), [(8, 0, 1), (25, 1, 2), (90, 2, 7)])
 def test_a_short_series_gets_the_model_that_its_data_allow(kept, lags, size):
-    data = DATA.assign(s4=DATA.s4.where(DATES >= N - kept))
+    data = DATA.assign(s4=DATA.s4.where(N - kept <= DATES))
     res = fitted(data, lags=2, bandwidth=1)[0]
     x, response, rows = reference.design(data.to_numpy(), reference.terms(N), 4, size // 7, lags)
     expected = OLS(response, x, missing="drop").fit()
@@ -161,7 +161,7 @@ def test_a_series_that_is_the_lag_of_its_neighbour_blocks_no_search():
 @pytest.mark.parametrize(("n", "holes"), [(14, 0.0), (14, 0.05), (60, 0.3)])
 def test_a_refusal_names_a_call_that_works(n, holes, distances, factors):
     model = BandedVAR(reference.panel(n, 9, holes=holes), missing="drop")
-    with pytest.raises(ValueError, match="(?i)too few") as error:
+    with pytest.raises(ValueError, match=r"(?i)too few") as error:
         model.fit(lags=4, bandwidth=2, distances=distances, factors=factors)
     call = re.search(r"fit\(.*?\)", str(error.value)).group()
     assert eval(f"model.{call}", {"model": model, "distances": distances}).k_ar >= 1

@@ -64,6 +64,16 @@ def test_an_explosive_choice_steps_down_to_the_best_stable_candidate(data, call)
     assert line in res.summary().as_text()
 
 
+def test_a_costly_choice_with_gaps_is_screened_before_it_is_fitted(monkeypatch):
+    data = INCOME.mask(np.random.default_rng(0).random(INCOME.shape) < 0.003)
+    models = [BandedVAR(x, missing="drop") for x in (data, reference.panel(200, holes=0.01))]
+    expected = [model.fit().params for model in models]
+    for name in "_SCREENED", "_COSTLY":
+        monkeypatch.setattr(f"bandvar._estimators.least_squares.stable.{name}", 1)
+    for model, params in zip(models, expected, strict=True):
+        assert_array_equal(model.fit().params, params)
+
+
 def test_a_stable_choice_is_the_papers():
     model = BandedVAR(reference.panel(200, 60))
     assert_array_equal(model.fit().params, model.fit(ic="bic").params)
@@ -133,9 +143,9 @@ def test_the_full_band_chooses_the_lags_of_statsmodels(data, maxlags, trend, ic)
 
 
 def test_a_search_that_ends_at_the_full_band_chooses_them_too():
-    y, exog = MACRO.to_numpy()[:, :3], np.cos(np.arange(len(MACRO)))[:, None]
+    y, exog = MACRO.to_numpy()[:, :2], np.cos(np.arange(len(MACRO)))[:, None]
     order = BandedVAR(y, exog).select_order(8)
-    assert order.selected_bandwidths["aic"] == 2
+    assert order.selected_bandwidths["aic"] == 1
     assert order.aic == VAR(y, exog).select_order(8).aic
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,21 +13,27 @@ from bandvar._core.process import stability
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.selection.criteria import ranked_cells
 from bandvar._core.selection.trials import trial_processes
-from bandvar._core.types import Array, Mapper
+from bandvar._core.types import Mapper
 from bandvar._estimators.least_squares.design import Design
 from bandvar._estimators.least_squares.fit import BandFit, fit_band
 from bandvar._estimators.least_squares.rules import Search
 from bandvar._estimators.least_squares.search import Scope, search
 
 #: From this many regressors on, several bandwidths of a lag order are screened in one pass.
-_SCREENED, _FIRST_SCREEN = 24, 4
+_SCREENED = 24
+#: With gaps and this many regressors, even the paper's choice is screened before it is fitted.
+_COSTLY = 120
+_FIRST_SCREEN = 4
+
+#: A bandwidth and a lag order.
+Size = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Step:
     """A model's (bandwidth, lags), its fit, and whether it passed the test of stability."""
 
-    size: tuple[int, int]
+    size: Size
     fit: BandFit
     passed: bool
 
@@ -39,68 +46,75 @@ def default_fit(
     for count in range(design.n_factors, -1, -1) if factors_chosen else [design.n_factors]:
         design = design if count == design.n_factors else replace(design, n_factors=count)
         found = search(design, scope, "bic", mapper(n_jobs, "Searching"))
-        tried.append((design, found, _stable_fit(design, found, mapper(n_jobs, "Fitting"))))
+        tried.append((design, found, _Walk(design, found, mapper(n_jobs, "Fitting")).take()))
         if tried[-1][2].passed:
             return tried[-1]
     return tried[0]
 
 
-def _stable_fit(design: Design, found: Search, run: Mapper) -> Step:
-    """
-    Fit the first candidate that is stable, or no more explosive than the series' own AR(1)s.
+class _Walk:
+    """The candidates up to the paper's choice, by how many equations' own choices they cover."""
 
-    Candidates go up to the paper's choice, and are ranked by how many equations' own choices
-    they cover. If none passes, the smallest is taken where it is milder than the paper's.
-    """
-    grid, p, limit = found.grid, design.band.p, 1.0
-    position, bandwidth = found.cell("bic", design)
+    def __init__(self, design: Design, found: Search, run: Mapper) -> None:
+        self.design, self.found, self.run = design, found, run
+        self.paper = found.choice("bic", design)
+        self.widest = design.widest(self.paper[0])
+        self.explosive: dict[Size, bool] = {}
 
-    def attempt(k: int, d: int) -> Step:
-        fit = fit_band(design, np.full(p, k), np.full(p, d), run, grid.excused)
-        return Step((k, d), fit, stability.radius_below(_regular(fit), limit))
-
-    paper = attempt(bandwidth, int(grid.lags[position]))
-    if paper.passed:
-        return paper
-    alone = replace(design, n_factors=0) if design.n_factors else design
-    own = fit_band(alone, np.zeros(p, dtype=int), np.ones(p, dtype=int), run, grid.excused)
-    limit = stability.radius_limit(stability.spectral_radius(_regular(own)))
-    if limit > 1 and stability.radius_below(_regular(paper.fit), limit):
-        return replace(paper, passed=True)
-
-    below = found.candidates.copy()
-    below[position + 1 :] = below[:, bandwidth + 1 :] = below[position, bandwidth] = False
-    sizes = [(k, int(grid.lags[at])) for at, k in ranked_cells(grid, found.own, below)]
-    widest = design.widest(bandwidth)
-
-    wide = [size for size in sizes if widest[size[0]] * size[1] >= _SCREENED]
-    explosive: dict[tuple[int, int], bool] = {}
-
-    def screened(k: int, d: int) -> Step | None:
-        if (k, d) in wide and (k, d) not in explosive:
-            # The best few often hold the answer; if not, the rest are screened together.
-            waiting = [x[0] for x in wide if x[1] == d and x not in explosive]
-            waiting = waiting if any(x[1] == d for x in explosive) else waiting[:_FIRST_SCREEN]
-            explosive.update(_screen(design, d, np.sort(waiting), limit, run))
-        return None if explosive.get((k, d)) else attempt(k, d)
-
-    for step in mapper(1, "Finding a stable model")(screened, sizes, len(sizes)):
-        if step is not None and step.passed:
+    def take(self) -> Step:
+        """Fit the first candidate that passes; or the milder of the paper's and the smallest."""
+        costly = self.found.grid.rows.size > 1 and self._regressors(self.paper) >= _COSTLY
+        if step := self._screened(self.paper) if costly else self._attempt(self.paper):
             return step
-    last = attempt(*min(sizes)) if sizes else paper
-    return min(paper, last, key=lambda x: stability.spectral_radius(_regular(x.fit)))
+        rest = [(size,) for size in self.sizes[1:]]
+        for step in mapper(1, "Finding a stable model")(self._screened, rest, len(rest)):
+            if step:
+                return step
+        ends = (Step(x, self._fit(x), False) for x in dict.fromkeys([self.paper, min(self.sizes)]))
+        return min(ends, key=lambda x: stability.spectral_radius(_regular(x.fit)))
 
+    @cached_property
+    def sizes(self) -> list[Size]:
+        """The candidates in their order, which starts with the paper's choice."""
+        found, below = self.found, self.found.candidates.copy()
+        position, bandwidth = found.cell("bic", self.design)
+        below[position + 1 :] = below[:, bandwidth + 1 :] = below[position, bandwidth] = False
+        ranked = ranked_cells(found.grid, found.own, below)
+        return [self.paper, *((k, int(found.grid.lags[at])) for at, k in ranked)]
 
-def _screen(
-    design: Design, lags: int, bandwidths: Array, limit: float, run: Mapper
-) -> dict[tuple[int, int], bool]:
-    """Tell for each of the `bandwidths` whether the model is explosive."""
-    data = design.sample.y, design.z, design.band
-    trials = trial_processes(*data, lags, bandwidths, design.factors, run)
-    return {
-        (int(k), lags): not stability.radius_below(process, limit)
-        for k, process in zip(bandwidths, trials, strict=True)
-    }
+    @cached_property
+    def limit(self) -> float:
+        """The radius that a model must stay below: 1, or just above that of the own AR(1)s."""
+        alone = replace(self.design, n_factors=0) if self.design.n_factors else self.design
+        return stability.radius_limit(stability.spectral_radius(_regular(self._fit((0, 1), alone))))
+
+    def _regressors(self, size: Size) -> int:
+        return int(self.widest[size[0]]) * size[1]
+
+    def _fit(self, size: Size, design: Design | None = None) -> BandFit:
+        bandwidths, lags = (np.full(self.found.grid.p, x) for x in size)
+        return fit_band(design or self.design, bandwidths, lags, self.run, self.found.grid.excused)
+
+    def _attempt(self, size: Size) -> Step | None:
+        """Fit a candidate, if it passes. A stable choice of the paper's needs no `limit`."""
+        process, first = _regular(fit := self._fit(size)), size == self.paper
+        if first and stability.radius_below(process):
+            return Step(size, fit, True)
+        passed = (self.limit > 1 or not first) and stability.radius_below(process, self.limit)
+        return Step(size, fit, True) if passed else None
+
+    def _screened(self, size: Size) -> Step | None:
+        """Attempt a candidate, unless it is large and a cheaper trial finds it explosive."""
+        if self._regressors(size) >= _SCREENED and size not in self.explosive:
+            design, lags, later = self.design, size[1], self.sizes[self.sizes.index(size) :]
+            waiting = [k for k, d in later if d == lags and self._regressors((k, d)) >= _SCREENED]
+            if all(d != lags for _, d in self.explosive):  # The best few often hold the answer.
+                waiting = waiting[:_FIRST_SCREEN]
+            data, bandwidths = (design.sample.y, design.z, design.band), np.sort(waiting)
+            trials = trial_processes(*data, lags, bandwidths, design.factors, self.run)
+            for k, process in zip(bandwidths.tolist(), trials, strict=True):
+                self.explosive[k, lags] = not stability.radius_below(process, self.limit)
+        return None if self.explosive.get(size) else self._attempt(size)
 
 
 def _regular(fit: BandFit) -> Process:
