@@ -85,7 +85,7 @@ def one_run(p, k, setting, rng):
     """Return the marginal and the joint BIC's bandwidths, then in setting (i) Table 3's errors."""
     coefs = random_coefs(p, k, setting=setting, rng=rng)
     model = BandedVAR(simulate(coefs, NOBS, rng=rng))
-    results = model.fit(lags=1, max_bandwidth=MAX_BANDWIDTH)
+    results = model.fit(lags=1, ic="bic", max_bandwidth=MAX_BANDWIDTH)
     found = [results.bandwidth, results.selection.choices["joint_bic"][0]]
     if setting == "i":
         found += estimation_errors(results, coefs[0])
@@ -142,7 +142,7 @@ def ordering_run(p, lasso, rng):
     }
     found = {}
     for name, order in orders.items():
-        results = BandedVAR(y[:NOBS, order]).fit(lags=1, max_bandwidth=MAX_BANDWIDTH)
+        results = BandedVAR(y[:NOBS, order]).fit(lags=1, ic="bic", max_bandwidth=MAX_BANDWIDTH)
         errors = forecast_errors(results, y[:, order])
         selection = results.selection
         found[name] = [selection.total_bic, results.bandwidth, *errors, selection.own_bic]

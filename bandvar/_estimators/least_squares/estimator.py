@@ -184,8 +184,8 @@ class LeastSquares(Estimator):
             counts = Band(len(self.lags), self.neighbours).widths(self.bandwidth) - 1
             counts = counts[self.bandwidths, np.arange(len(self.lags))]
             notes.append(
-                "The band follows the given distances: a series' neighbours at the k smallest "
-                f"distances, who number {span(counts)}."
+                "The band follows the given distances: each equation has the series at the k "
+                f"smallest distances from its own, {span(counts)} of them."
             )
         notes += self._on_factors(estimate)
         notes.append("Standard errors and tests are conditional on k and d.")
@@ -205,7 +205,7 @@ class LeastSquares(Estimator):
     def _on_factors(self, estimate: Estimate) -> list[str]:
         if estimate.factors is None:
             return [
-                "The model has no common factor, a number chosen from the data."
+                "The number of common factors was chosen from the data, and is 0."
             ] * self.factors_chosen
         shares = estimate.factors.shares
         each = f" ({', '.join(f'{x:.1%}' for x in shares[:8])})" * (len(shares) > 1)
