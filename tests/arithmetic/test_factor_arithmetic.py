@@ -35,7 +35,7 @@ def test_terms_in_any_units_are_taken_out_before_the_factors(unit):
     assert_allclose(standardised(y, z * [1, unit])[0], rest / rest.std(axis=0), atol=1e-10)
 
 
-@pytest.mark.parametrize(("sizes", "count"), [([], 0), ([1.7], 0), ([2.7], 1), ([9, 2.8, 1.5], 2)])
+@pytest.mark.parametrize(("sizes", "count"), [([], 0), ([2.2], 0), ([2.7], 1), ([9, 3.0, 2.1], 2)])
 def test_a_residual_factor_must_pass_the_edge_of_noise(sizes, count):
     """With 12 series on 48 dates, the edge is about 2.25 times the mean of the eigenvalues left."""
     values = np.r_[sizes, np.ones(12 - len(sizes))]
