@@ -15,10 +15,10 @@ from bandvar._core.types import Array
 MARGIN = 0.01
 
 _DENSE_SIZE = 300
-_TINY_SIZE = 40  # Up to this size, the eigenvalues cost less than a few dozen steps.
+_SQUARED_SIZE, _SQUARINGS = 100, 16  # Up to this size, squaring costs less than taking steps.
 _POWER = 24
-_STRIDE, _MOST_STRIDES = 16, 128
-_FADED, _GROWN = np.log(1e-6), np.log(1e3)
+_STATES, _STRIDE, _LEAST_STRIDES, _MOST_STRIDES = 4, 8, 16, 192
+_FADED, _GROWN = np.log(0.05), np.log(1e3)
 
 
 def radius_limit(own_radius: float) -> float:
@@ -30,18 +30,28 @@ def radius_below(process: Process, limit: float = 1.0) -> bool:
     """
     Tell whether the spectral radius is below `limit`, in time linear in p.
 
-    A standard normal state x is run forward. If an eigenvalue reaches the limit, with unit left
-    eigenvector w, the state's length over ``limit ** t`` never falls below ``abs(w @ x)``. So
-    a fall to 1e-6 settles the question but for one chance in a million. Lasting growth settles
-    it the other way, and `spectral_radius` decides the few cases in between.
+    Four standard normal states X are run forward. If an eigenvalue reaches the limit, with unit
+    left eigenvector w, their norm over ``limit ** t`` never falls below that of ``w @ X``. So a
+    fall to 0.05 settles the question but for one chance in a million. Lasting growth settles it
+    the other way, and `spectral_radius` decides the few cases in between.
     """
-    if process.p * process.lags > _TINY_SIZE and not _is_diagonal(process):
+    if _is_diagonal(process):
+        return spectral_radius(process) < limit
+    if process.p * process.lags <= _SQUARED_SIZE:
+        power = process.companion() / limit
+        for _ in range(_SQUARINGS):  # The norm of any power bounds that power of the radius.
+            if (size := np.linalg.norm(power)) < 0.5:
+                return True
+            if not size < 1e50:
+                break
+            power = power @ power
+    else:
         sizes = []
         for count, size in zip(range(1, _MOST_STRIDES + 1), _log_lengths(process), strict=False):
             sizes.append(size - count * _STRIDE * np.log(limit))
             if sizes[-1] < _FADED:
                 return True
-            if not size < np.inf or (count >= 8 and _keeps_growing(sizes)):
+            if not size < np.inf or (count >= _LEAST_STRIDES and _keeps_growing(sizes)):
                 return False
     return spectral_radius(process) < limit
 
@@ -103,17 +113,18 @@ def _is_diagonal(process: Process) -> bool:
 
 
 def _advance(process: Process, state: Array, steps: int) -> Array:
-    """Multiply a state, which holds the last d values, by a power of the companion matrix."""
-    recent = state.reshape(process.lags, process.p)
+    """Multiply states, which hold the last d values, by a power of the companion matrix."""
+    recent = state.reshape(process.lags, process.p, *state.shape[1:])
     for _ in range(steps):
         new = process.step(recent)[None]
         recent = new if len(recent) == 1 else np.concatenate([recent[1:], new])
-    return recent.ravel()
+    return recent.reshape(state.shape)
 
 
 def _log_lengths(process: Process) -> Iterator[float]:
-    """Yield the log length of a standard normal state after each stride."""
-    state, total = np.random.default_rng(0).standard_normal(process.p * process.lags), 0.0
+    """Yield the log norm of some standard normal states after each stride."""
+    shape = (process.p * process.lags, _STATES)
+    state, total = np.random.default_rng(0).standard_normal(shape), 0.0
     while True:
         with np.errstate(all="ignore"):
             state = _advance(process, state, _STRIDE)

@@ -108,6 +108,6 @@ def _loadings(resid: Array, seen: Array, weights: Array, most: int) -> Array:
     for _ in range(2):
         basis = np.linalg.qr(column * (resid.T @ (resid @ (column * basis))))[0]
     loadings, values, _ = np.linalg.svd(resid @ (column * basis), full_matrices=False)
-    eigenvalues = p * values**2 / (np.einsum("it,it->t", resid, resid) @ weights**2)
+    eigenvalues = p * values**2 / (np.einsum("it,it->t", resid, resid) @ weights**2 or 1.0)
     edge = (1 + np.sqrt(p / (seen.sum() / p))) ** 2  # Marchenko and Pastur's.
     return loadings[:, : min(int((eigenvalues > FACTOR_MARGIN * edge).sum()), most)]

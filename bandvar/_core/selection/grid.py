@@ -234,7 +234,7 @@ def _general(y: Array, plan: _Plan, layout: Layout) -> Grid:
     search = RingSearch(y, plan.common, layout, plan.reach, held, plan.basis, plan.dates)
     own, ends = layout.members[:, 0], search.ends
     shape = (len(plan.lags), len(plan.widest), len(own))
-    log_rss, rows = np.full(shape, np.nan), np.full(shape, len(plan.dates), dtype=np.int32)
+    log_rss, rows = np.full(shape, np.nan), np.full(shape, plan.dates.sum(), dtype=np.int32)
     sizes = plan.lags[:, None, None] * ends.T[np.minimum(np.arange(shape[1]), plan.reach)]
     for at, (d, k) in enumerate(zip(plan.lags, plan.limits, strict=True)):
         if k >= 0:
