@@ -184,7 +184,7 @@ def main():
     )
     parser.add_argument("--quick", action="store_true", help="p = 100 and a few runs")
     parser.add_argument("--only", choices=["1-3", "7"], help="print only these tables")
-    parser.add_argument("--runs", type=int, help="runs a cell (default: 500; 100 for Table 7)")
+    parser.add_argument("--runs", type=int, help="runs an entry (default: 500; 100 for Table 7)")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.runs is not None and args.runs < 1:

@@ -1,7 +1,7 @@
 """
 Print how often ic="pooled" finds the true bandwidth and lag order, with ic="bic" in brackets.
 
-Each cell covers both of the paper's settings and k = 0 to 4, with n = 200 and up to 4 lags.
+Each entry covers both of the paper's settings and k = 0 to 4, with n = 200 and up to 4 lags.
 
     python benchmarks/pooled.py
     python benchmarks/pooled.py --quick   # p = 100 and a few runs
@@ -76,7 +76,7 @@ def main():
     runs = args.runs or (1 if args.quick else 4)
 
     print('Per cent of runs with the right (k, d): ic="pooled" [ic="bic"]\n')
-    line("errors", "d", "runs a cell", *(f"p = {p}" for p in sizes), "all", "all, k = 4")
+    line("errors", "d", "runs an entry", *(f"p = {p}" for p in sizes), "all", "all, k = 4")
     line(*["---"] * (len(sizes) + 5))
     for case, labels in enumerate(CASES):
         count = runs * (PAPER_SHARE if case == 0 else 1)

@@ -1,29 +1,12 @@
-"""Say why a model cannot be fitted to some data, and what can be."""
+"""Refuse terms that no estimator can fit, and say which column is at fault."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from bandvar._base.checks import listing
 from bandvar._core.design.terms import TRENDS, complete_rows, dependent_terms
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
-
-
-def check_rows(sample: Sample, rows: Array, need: Array, sizes: Array, model: str) -> None:
-    """Name the series that gaps leave with fewer `rows` than they `need`."""
-    short = np.flatnonzero(rows < need)
-    if not short.size:
-        return
-    present = (~np.isnan(sample.y[:, short])).sum(axis=0)
-    short = short[np.lexsort((rows[short], present))]
-    i = short[0]
-    others = f" So do {listing(sample.names[short[1:]])}." if len(short) > 1 else ""
-    raise ValueError(
-        f"The series {sample.name(i)!r} has too few dates for {model}: gaps in it and in its "
-        f"regressors leave {rows[i]} usable rows for {sizes[i]} regressors, where {need[i]} are "
-        f"needed.{others} Fill the gaps, or remove the shortest series."
-    )
 
 
 def check_terms(sample: Sample, trend: str, z: Array, lags: int) -> None:

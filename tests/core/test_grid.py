@@ -109,13 +109,13 @@ def test_criteria_equal_their_formulas(holes):
         assert_allclose(criteria.textbook(grid, name), expected.sum(axis=2))
 
 
-def test_covering_cell_when_the_largest_pair_is_not_allowed():
+def test_covering_candidate_when_the_largest_pair_is_not_allowed():
     grid = Grid(np.zeros((3, 3, 9)), np.full((1, 1, 1), 50), np.arange(1, 4), 1)
     allowed = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 0]], dtype=bool)
     own = np.array([2, 0, 0, 0]), np.array([0, 2, 2, 1])
-    assert criteria.covering_cell(grid, own, allowed) == (0, 2)
+    assert criteria.covering_candidate(grid, own, allowed) == (0, 2)
     tie = np.array([2, 0]), np.array([0, 2])
-    assert criteria.covering_cell(grid, tie, allowed) == (2, 0)  # 27 coefficients against 39
+    assert criteria.covering_candidate(grid, tie, allowed) == (2, 0)  # 27 coefficients against 39
 
 
 def check_least_squares(y, z, k, d, rtol=1e-8):

@@ -24,6 +24,8 @@ ODD = {
     "eight observations": DATA.s4.where(DATES >= N - 8),
     "late start": DATA.s4.where(DATES >= N - 25),
     "ended long ago": DATA.s4.where(DATES < 60),
+    "ended after two thirds": DATA.s4.where(DATES < 135),
+    "rare sales, then a launch": np.r_[DATES[:-2] % 40 == 7, 2, 9],
     "every third date": DATA.s4.where(DATES % 3 == 0),
     "just launched": np.r_[np.zeros(N - 2), 1, 6],
     "taking off": np.r_[np.zeros(N - 14), 1.4 ** np.arange(14)],
@@ -95,7 +97,7 @@ def test_a_triangle_of_cohorts_leaves_the_long_ones_their_band():
 
 
 def test_neighbours_that_barely_overlap_are_left_out_of_each_other():
-    data = DATA.assign(s3=DATA.s3.where(DATES < 105), s4=DATA.s4.where(DATES >= 95))
+    data = DATA.assign(s3=DATA.s3.where((DATES + 5) % N < 105), s4=DATA.s4.where(DATES >= 95))
     res, said = fitted(data)
     assert res.bandwidth == 1 and "barely overlap" in said[0]
     assert res.coefs[0, 3, 4] == res.coefs[0, 4, 3] == 0 != res.coefs[0, 2, 3]
@@ -106,6 +108,12 @@ def test_a_panel_of_flat_series_is_fitted_by_its_means():
     res = fitted(y)[0]
     assert_allclose(res.forecast(1).iloc[0], y.mean(axis=0))
     assert "y1" in res.summary().as_text()
+
+
+def test_a_crash_of_the_whole_panel_makes_no_series_odd():
+    data = DATA.copy()
+    data.iloc[-2:] -= np.array([[8], [100]])
+    assert "Flat" not in " ".join(fitted(data, lags=1, bandwidth=1)[1])
 
 
 def test_sparse_counts_and_scattered_gaps_are_not_odd():

@@ -111,12 +111,12 @@ def standardised(
     x -= z @ coefs
     x[holes] = 0.0
     squares = np.einsum("tj,tj->j", x, x)
-    idle = squares <= 1e-24 * level
+    unused = squares <= 1e-24 * level
     if ignored is not None:
-        idle |= ignored
-    scale = np.sqrt(np.where(idle, 1.0, squares / np.maximum(len(x) - holes.sum(axis=0), 1)))
-    x *= ~idle / scale
-    holes[:, idle] = False
+        unused |= ignored
+    scale = np.sqrt(np.where(unused, 1.0, squares / np.maximum(len(x) - holes.sum(axis=0), 1)))
+    x *= ~unused / scale
+    holes[:, unused] = False
     return x, holes if holes.any() else None, coefs, scale
 
 

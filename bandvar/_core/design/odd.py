@@ -11,12 +11,18 @@ from bandvar._core.types import Array
 
 #: A series is flat if, over this first share of its observations, it keeps one value.
 FLAT_SHARE = 0.9
+#: A series has ended if it stops this share of the sample before the median one does.
+ENDED_SHARE = 0.25
 #: Two series are unlinked if they share less than this part of an equation's observations.
 LEAST_OVERLAP = 0.2
 
 _BLIPS = 3  # A flat stretch may have this many other values, and one in 25 at most.
 _FLAT_TOLERANCE = 1e-3  # A change counts if it is this large, relative to the later moves.
 _LEAST_FLAT = 12
+# A series also counts as flat if its early spread is this small beside later moves that give it
+# this AR(1) coefficient; but not if that befalls this share of the panel, as a crash does.
+_QUIET, _TAKE_OFF, _CRASH_SHARE = 0.05, 1.1, 0.25
+_LEAST_ENDED = 12
 _CHUNK_DOUBLES = 2**20
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1).astype(np.uint8)
 
@@ -30,7 +36,8 @@ class OddSeries:
     ----------
     short : ndarray of bool
         Series with at most half the typical number of observations, or under a quarter of the
-        typical number of consecutive pairs. The upper quartile across series is typical.
+        typical number of consecutive pairs, or that ended long before most others. The
+        upper quartile across series is typical.
     flat : ndarray of bool
         Series that keep one value for nearly the whole sample.
     moves : ndarray
@@ -56,11 +63,16 @@ class OddSeries:
                 both &= terms_known[1:, None]
             pairs, paired = both.sum(axis=0), np.packbits(both.T, axis=1)
             short = (2 * moves <= _typical(moves)) | (4 * pairs < _typical(pairs))
+            last = n - seen[::-1].argmax(axis=0)
+            short |= np.median(last) - last > max(ENDED_SHARE * n, _LEAST_ENDED)
         suspects = np.flatnonzero((holed | _may_be_flat(y)) & (moves >= _LEAST_FLAT))
-        step = max(_CHUNK_DOUBLES // n, 1)
-        for part in np.split(suspects, range(step, len(suspects), step)) if suspects.size else ():
-            flat[part], moved = _flat(y[:, part])
-            moves[part] = np.where(flat[part], moved, moves[part])
+        step, rising, moved = max(_CHUNK_DOUBLES // n, 1), flat.copy(), moves.copy()
+        for a in range(0, len(suspects), step):
+            part = suspects[a : a + step]
+            flat[part], rising[part], moved[part] = _flat(y[:, part])
+        if (rising & ~flat).sum() <= max(_CRASH_SHARE * p, p > 1):
+            flat |= rising
+        moves = np.where(flat, moved, moves)
         return cls(short, flat, moves, paired)
 
     @cached_property
@@ -107,14 +119,21 @@ def _may_be_flat(y: Array) -> Array:
     first, late = np.sort(y[:10], axis=0), y[int(FLAT_SHARE * len(y)) :]
     low, high = first[_BLIPS], first[-1 - _BLIPS]
     reach = np.maximum(late.max(axis=0) - low, high - late.min(axis=0))
-    return high - low <= 3 * _FLAT_TOLERANCE * reach
+    return (high - low <= 3 * _FLAT_TOLERANCE * reach) | (
+        first[-2] - first[1] <= 5 * _QUIET * reach
+    )
 
 
-def _flat(y: Array) -> tuple[Array, Array]:
-    """Tell whether each series is flat, and count its observations away from its median."""
+def _flat(y: Array) -> tuple[Array, Array, Array]:
+    """Tell whether each series is flat, or quiet until it takes off; and count its moves."""
     seen = ~np.isnan(y)
     counts = seen.sum(axis=0)
     early = seen.cumsum(axis=0) <= FLAT_SHARE * counts
-    away = np.abs(y - np.sort(y, axis=0)[counts // 2, np.arange(len(counts))])
-    moved = away > _FLAT_TOLERANCE * np.max(away, axis=0, where=seen & ~early, initial=0.0)
-    return (moved & early).sum(axis=0) <= np.minimum(counts // 25, _BLIPS), moved.sum(axis=0)
+    x = np.nan_to_num(y - np.sort(y, axis=0)[counts // 2, np.arange(len(counts))])
+    reach = np.max(np.abs(x), axis=0, where=~early, initial=0.0)
+    moved = np.abs(x) > _FLAT_TOLERANCE * reach
+    flat = (moved & early).sum(axis=0) <= np.minimum(counts // 25, _BLIPS)
+    quiet = np.sum(x**2, axis=0, where=early) <= (_QUIET * reach) ** 2 * FLAT_SHARE * counts
+    rising = (x[1:] * x[:-1]).sum(axis=0) > _TAKE_OFF * (x[:-1] ** 2 * seen[1:]).sum(axis=0)
+    moved = np.where(flat, moved, np.abs(x) > 3 * _QUIET * reach)
+    return flat, quiet & rising, moved.sum(axis=0)

@@ -49,7 +49,7 @@ def penalised(grid: Grid, penalty: Penalty) -> Array:
     return charge
 
 
-def best_cell(values: Array, candidates: Array) -> tuple[Array, Array]:
+def best_candidate(values: Array, candidates: Array) -> tuple[Array, Array]:
     """
     Find the (position in lags, bandwidth) with the least value, for each trailing index.
 
@@ -62,7 +62,7 @@ def best_cell(values: Array, candidates: Array) -> tuple[Array, Array]:
     return np.divmod(flat, values.shape[1])
 
 
-def covering_cell(grid: Grid, own: tuple[Array, Array], candidates: Array) -> tuple[int, int]:
+def covering_candidate(grid: Grid, own: tuple[Array, Array], candidates: Array) -> tuple[int, int]:
     """
     Apply the paper's rule: the largest lag order and the largest bandwidth of any equation.
 
@@ -72,10 +72,12 @@ def covering_cell(grid: Grid, own: tuple[Array, Array], candidates: Array) -> tu
     position, bandwidth = int(own[0].max()), int(own[1].max())
     if candidates[position, bandwidth]:
         return position, bandwidth
-    return ranked_cells(grid, own, candidates)[0]
+    return ranked_candidates(grid, own, candidates)[0]
 
 
-def ranked_cells(grid: Grid, own: tuple[Array, Array], candidates: Array) -> list[tuple[int, int]]:
+def ranked_candidates(
+    grid: Grid, own: tuple[Array, Array], candidates: Array
+) -> list[tuple[int, int]]:
     """Rank the candidates by how many equations' own choices they cover; on a tie, by size."""
     votes = np.zeros(candidates.shape, dtype=int)
     np.add.at(votes, (own[0][grid.voters], own[1][grid.voters]), 1)

@@ -145,16 +145,16 @@ def rss_grid(
     log_rss = np.full((len(lags), max_bandwidth + 1, p), np.nan)
     rows, sizes = np.full((1, 1, 1), n - held, dtype=np.int32), None
     for job, part in zip(jobs, mapper(_block, tasks, len(jobs)), strict=True):
-        cells = np.s_[:, :, job.equations]
-        log_rss[cells] = part.log_rss
+        here = np.s_[:, :, job.equations]
+        log_rss[here] = part.log_rss
         if part.rows.min() < n - held:
             if rows.shape != log_rss.shape:
                 rows = np.full(log_rss.shape, n - held, dtype=np.int32)
-            rows[cells] = part.rows
+            rows[here] = part.rows
         if part.sizes is not None:
             if sizes is None:
                 sizes = (lags[:, None, None] * band.widths(max_bandwidth)).astype(np.int32)
-            sizes[cells] = part.sizes
+            sizes[here] = part.sizes
     return Grid(log_rss, rows, lags, m, sizes, None if band.regular.all() else ~band.regular)
 
 
@@ -217,9 +217,9 @@ def _complete(y: Array, plan: _Plan, run: _Run) -> Grid:
     log_rss = np.full((len(plan.lags), len(plan.widest), len(own)), np.nan)
     dropped, sizes = np.zeros(log_rss.shape, dtype=np.int32), None
     gram = BandedGram(lagged.rows, stride, plan.reach, int(own[0]), len(own))
-    for cells, fewer, d, k in zip(log_rss, dropped, plan.lags, plan.limits, strict=True):
+    for logs, fewer, d, k in zip(log_rss, dropped, plan.lags, plan.limits, strict=True):
         if k >= 0:
-            cells[: k + 1] = np.log(gram.rss(k, int(d), fewer[: k + 1]))
+            logs[: k + 1] = np.log(gram.rss(k, int(d), fewer[: k + 1]))
         if fewer.any() and d < plan.lags[-1]:  # The general method is quicker past redundancy.
             return _general(y, plan, Band(len(run.names)).layout(own, plan.reach))
     log_rss += 2 * np.log(lagged.scale[own * stride])

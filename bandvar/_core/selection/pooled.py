@@ -19,7 +19,7 @@ from bandvar._core.design.band import Band
 from bandvar._core.design.factors import Factors
 from bandvar._core.design.terms import Basis, independent_terms
 from bandvar._core.selection.common_errors import MAX_FACTORS, remove_common, standardised_residuals
-from bandvar._core.selection.criteria import best_cell, marginal_bic
+from bandvar._core.selection.criteria import best_candidate, marginal_bic
 from bandvar._core.selection.grid import Grid, rss_grid
 from bandvar._core.selection.null_moments import dependence, null_moments
 from bandvar._core.types import Array, Mapper, serial
@@ -61,7 +61,7 @@ def pooled_scores(
         return np.where(allowed, 0.0, -np.inf)
 
     # The joint BIC takes in the strong links and no others, which is all that residuals need.
-    position, bandwidth = best_cell(grid.total(marginal_bic(grid, None)), allowed)
+    position, bandwidth = best_candidate(grid.total(marginal_bic(grid, None)), allowed)
     lags = int(grid.lags[position])
     pilot = y[held - lags :], z[held - lags :], band, (int(bandwidth), lags)
     resid, seen = standardised_residuals(*pilot, factors, mapper)

@@ -122,7 +122,7 @@ def _odd_series(design: Design, fit: BandFit) -> Remark | None:
     if odd is None or not fit.odd.any():
         return None
     causes = {
-        "Observed far less than the rest": odd.short,
+        "Observed far less than the rest, or ended long ago": odd.short,
         "Flat for nearly the whole sample": odd.flat & ~odd.short,
         "Too many gaps among the regressors": ~odd.mask & (fit.level > Level.COMMON),
     }

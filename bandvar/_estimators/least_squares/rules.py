@@ -72,7 +72,7 @@ class Search:
     @cached_property
     def own(self) -> tuple[Array, Array]:
         """Each equation's own (position in the lags searched, bandwidth)."""
-        position, bandwidth = criteria.best_cell(self.marginal, self._wanted)
+        position, bandwidth = criteria.best_candidate(self.marginal, self._wanted)
         return position, np.maximum(bandwidth, self.only_bandwidth or 0)
 
     @property
@@ -111,23 +111,23 @@ class Search:
                 self._system[key] = np.r_[values, np.full(missing, np.nan)]
         return self._system.get(name)
 
-    def cell(self, rule: str, design: Design, run: Mapper | None = None) -> tuple[int, int]:
+    def locate(self, rule: str, design: Design, run: Mapper | None = None) -> tuple[int, int]:
         """Give a rule's (position in the lags searched, bandwidth)."""
-        if rule not in self._cells:
+        if rule not in self._located:
             if rule == "bic":
-                cell: tuple = criteria.covering_cell(self.grid, self.own, self.candidates)
+                at: tuple = criteria.covering_candidate(self.grid, self.own, self.candidates)
             elif rule == "rowwise_bic":
-                cell = self.own[0].max(), self.own[1].max()
+                at = self.own[0].max(), self.own[1].max()
             else:
-                cell = criteria.best_cell(self.summed(rule, design, run), self.candidates)
-                if (by_lags := self.unrestricted(rule, design, int(cell[1]))) is not None:
-                    cell = np.nanargmin(by_lags), cell[1]
-            self._cells[rule] = int(cell[0]), int(cell[1])
-        return self._cells[rule]
+                at = criteria.best_candidate(self.summed(rule, design, run), self.candidates)
+                if (by_lags := self.unrestricted(rule, design, int(at[1]))) is not None:
+                    at = np.nanargmin(by_lags), at[1]
+            self._located[rule] = int(at[0]), int(at[1])
+        return self._located[rule]
 
     def choice(self, rule: str, design: Design) -> tuple[int, int]:
         """Give a rule's (bandwidth, lags)."""
-        position, bandwidth = self.cell(rule, design)
+        position, bandwidth = self.locate(rule, design)
         return bandwidth, int(self.grid.lags[position])
 
     @cached_property
@@ -135,7 +135,7 @@ class Search:
         return {}
 
     @cached_property
-    def _cells(self) -> dict[str, tuple[int, int]]:
+    def _located(self) -> dict[str, tuple[int, int]]:
         return {}
 
     @cached_property

@@ -70,7 +70,7 @@ def search(design: Design, scope: Scope, rule: str, run: Mapper) -> Search:
         check_gaps(design, used, np.full(band.p, 2 * smallest), "a search")
         grid = replace(grid, excused=np.isnan(grid.log_rss[0, least_k]))
     found = Search(grid, rule, scope.c_n, fixed)
-    found.cell(rule, design, run)
+    found.locate(rule, design, run)
     return found
 
 

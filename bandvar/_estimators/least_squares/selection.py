@@ -152,8 +152,8 @@ class OrderSelection(LagOrderResults):
         """The equations' BIC summed at the chosen model, the paper's score of an ordering."""
         if self.rule == "rowwise_bic":
             return self.own_bic
-        cell = self._search.cell(self.rule, self._design)
-        return float(self._search.grid.total(self._search.marginal[cell]))
+        at = self._search.locate(self.rule, self._design)
+        return float(self._search.grid.total(self._search.marginal[at]))
 
     @property
     def own_bic(self) -> float:

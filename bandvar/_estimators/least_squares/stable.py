@@ -11,7 +11,7 @@ from scipy import sparse
 from bandvar._base.parallel import mapper
 from bandvar._core.process import stability
 from bandvar._core.process.lag_polynomial import Process
-from bandvar._core.selection.criteria import ranked_cells
+from bandvar._core.selection.criteria import ranked_candidates
 from bandvar._core.selection.trials import trial_processes
 from bandvar._core.types import Mapper
 from bandvar._estimators.least_squares.design import Design
@@ -77,9 +77,9 @@ class _Walk:
     def sizes(self) -> list[Size]:
         """The candidates in their order, which starts with the paper's choice."""
         found, below = self.found, self.found.candidates.copy()
-        position, bandwidth = found.cell("bic", self.design)
+        position, bandwidth = found.locate("bic", self.design)
         below[position + 1 :] = below[:, bandwidth + 1 :] = below[position, bandwidth] = False
-        ranked = ranked_cells(found.grid, found.own, below)
+        ranked = ranked_candidates(found.grid, found.own, below)
         return [self.paper, *((k, int(found.grid.lags[at])) for at, k in ranked)]
 
     @cached_property
