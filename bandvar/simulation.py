@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from bandvar._base.checks import generator, one_of, positive, whole
+from bandvar._base.settings import check_steps, check_work
 from bandvar._core.linalg.spectral_norm import banded_spectral_norm
 from bandvar._core.types import Array
 
@@ -68,6 +69,7 @@ def random_coefs(
     p, bandwidth, lags = whole(p, "p", 1), whole(bandwidth, "bandwidth"), whole(lags, "lags", 1)
     if bandwidth >= p:
         raise ValueError(f"bandwidth must be at most p - 1 = {p - 1}; got {bandwidth}.")
+    check_work("random_coefs()", (p, 2 * bandwidth + 1, lags), "fewer lags or a narrower band")
     setting = one_of(setting, "setting", ("i", "ii"))
     rng = generator(rng)
     total = rng.uniform(0.3, 1.0) if norm is None else positive(norm, "norm")
@@ -160,6 +162,8 @@ def simulate(
     matrices = _lag_matrices(coefs)
     p = matrices[0].shape[0]
     nobs, burn = whole(nobs, "nobs", 1), whole(burn, "burn")
+    check_steps(nobs + burn, 1, "nobs plus burn")
+    check_work("simulate()", (nobs + burn, p), "a smaller nobs or burn")
     factor = None if shock_factor is None else _matrix(shock_factor, "shock_factor")
     if factor is not None and factor.shape[0] != p:
         raise ValueError(

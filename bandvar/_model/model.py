@@ -20,8 +20,8 @@ from bandvar._estimators.least_squares.estimator import LeastSquares
 from bandvar._estimators.least_squares.selection import OrderSelection
 from bandvar._estimators.penalised import default_lags
 from bandvar._model.base import ModelBase, model_of
-from bandvar._results.base import Spec
 from bandvar._results.results import AllResults
+from bandvar._results.state import Spec
 
 
 class BandedVAR(ModelBase):

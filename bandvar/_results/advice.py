@@ -97,6 +97,11 @@ class AdviceMixin(ResultsBase):
         elif walks.any():
             names = listing(trained.names[screening.series[walks]])
             cause = f"These series have a unit root or a trend: {names}. Fit their differences."
+        elif self._estimate.factors is not None:
+            cause = (
+                "The factors' lags offset the series' own. Use fewer factors, or factors=\"auto\". "
+                "If some series trend, fit their differences."
+            )
         else:
             cause = (
                 "The model is too large for these data, as when neighbours move almost together. "

@@ -22,9 +22,10 @@ from bandvar._base.version import __version__
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.types import Array
 from bandvar._estimators import ESTIMATORS
-from bandvar._results.base import ResultsBase, Spec
+from bandvar._results.base import ResultsBase
 from bandvar._results.io.encoding import Store
 from bandvar._results.io.migrations import migrate
+from bandvar._results.state import Spec
 
 FORMAT, FORMAT_VERSION = "bandvar results", 2
 
