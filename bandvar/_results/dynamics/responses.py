@@ -16,13 +16,14 @@ from bandvar._core.inference.resampling import Resampler, block_length
 from bandvar._core.types import Array
 from bandvar._data.preparation.recipe import PLAIN
 from bandvar._data.sample import Sample
-from bandvar._results.base import Bounds, ResultsBase, Spec
+from bandvar._results.base import Bounds, ResultsBase
 from bandvar._results.dynamics.irf.draws import draw_responses, percentile_band
 from bandvar._results.dynamics.irf.paths import Identification, Paths, response_kind
 from bandvar._results.dynamics.irf.result import ImpulseResponses
 from bandvar._results.dynamics.moments import MomentsMixin
 from bandvar._results.dynamics.multipliers import Multipliers
 from bandvar._results.dynamics.system import System
+from bandvar._results.state import Spec
 
 
 class ResponsesMixin(MomentsMixin):
