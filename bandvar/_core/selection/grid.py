@@ -188,7 +188,7 @@ def _jobs(y: Array, band: Band, plan: _Plan) -> list[_Run | Layout]:
     holed = np.isnan(y.sum(axis=0)) | ~band.regular
     size = max(block_size(p, n * (int(plan.lags[-1]) + 1)), 4 * reach, 64)
     if not line or holed.any():
-        size = min(size, max(_GENERAL_BLOCK, 4 * reach))
+        size, operations = min(size, max(_GENERAL_BLOCK, 4 * reach)), 3 * operations
     size = min(size, max(int(_TASK_OPERATIONS / operations), 32))
     size = 2 * math.ceil(p / math.ceil(p / size) / 2)  # Blocks of equal size, in whole pairs.
     jobs: list[_Run | Layout] = []
