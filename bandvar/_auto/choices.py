@@ -79,7 +79,7 @@ class Choices:
                 f"and need {need}. Pass a longer history, or use append() for later dates."
             )
         calendar = sample.calendar
-        if any(cycle.kind != "period" for cycle in self.cycles) and (
+        if not all(cycle.counted for cycle in self.cycles) and (
             not calendar.dated or cycles_of(sample, None) != self.cycles
         ):
             raise ValueError(

@@ -26,15 +26,20 @@ _EASTER_DAYS = (-2, -1, 0, 1, 39, 49, 50)
 
 @dataclass(frozen=True)
 class Cycle:
-    """A "day", "week" or "year" of the calendar, or a "period" of rows, of `length` rows."""
+    """A cycle of `length` rows: a "day", "week" or "year", a year of "months", or a "period"."""
 
     kind: str
     length: float
 
+    @property
+    def counted(self) -> bool:
+        """Whether the rows are counted off, so that the cycle needs no dates."""
+        return self.kind in ("months", "period")
+
     def clock(self, dates: pd.Index) -> Clock:
         """Place each of the dates in the cycle."""
         length = self.length
-        if self.kind == "period":
+        if self.counted:
             return Clock.counting(int(length), len(dates))
         dates = to_clock(dates)
         if self.kind == "year":
@@ -46,7 +51,9 @@ class Cycle:
         return Clock(length, seasons, *np.divmod(slots, seasons))
 
     def __str__(self) -> str:
-        return f"{self.length:g} observations" if self.kind == "period" else f"a {self.kind}"
+        if self.kind == "period":
+            return f"{self.length:g} observations"
+        return "a year" if self.counted else f"a {self.kind}"
 
 
 def read_periods(period: Any) -> tuple[int, ...] | None:
@@ -78,7 +85,7 @@ def _of_calendar(calendar: Calendar) -> tuple[Cycle, ...]:
         return Cycle("week", days), Cycle("year", _DAYS_A_YEAR * days / 7)
     if step < 28:
         return (Cycle("year", _DAYS_A_YEAR / step),)
-    return () if period is None else (Cycle("period", period),)
+    return () if period is None else (Cycle("months", period),)
 
 
 def _year(dates: pd.DatetimeIndex, length: float) -> Clock:

@@ -26,9 +26,16 @@ class Tabulated(Distribution):
     def at(self, score: float) -> Array:
         """Give each value's quantile at a normal score."""
 
+    @abstractmethod
+    def point(self) -> Array:
+        """Give the median."""
+
     def quantile(self, level: float) -> Array:
-        """Give a quantile."""
-        return self.at(special.ndtri(level))
+        """Give a quantile. None crosses the median, which may have been rounded."""
+        if level == 0.5:
+            return self.point()
+        side = np.maximum if level > 0.5 else np.minimum
+        return side(self.at(special.ndtri(level)), self.point())
 
     def mean(self) -> Array:
         """Give the mean."""
@@ -74,6 +81,10 @@ class Joined(Tabulated):
         """Give each value's quantile at a normal score."""
         return self.values(score)
 
+    def point(self) -> Array:
+        """Give the median."""
+        return self.adjustment.rounded(self.at(0.0))
+
 
 class Scenario(Tabulated):
     """A `Joined` distribution given some values, whose normal scores are then exactly normal."""
@@ -102,6 +113,11 @@ class Scenario(Tabulated):
     def at(self, score: float) -> Array:
         """Give each value's quantile at a normal score."""
         return self._values(self.gain @ self.scores + score * self.deviation)
+
+    def point(self) -> Array:
+        """Give the median."""
+        medians = self.baseline.adjustment.rounded(self.at(0.0))
+        return np.where(np.isnan(self.fixed), medians, self.fixed)
 
     def _values(self, scores: Array) -> Array:
         return np.where(np.isnan(self.fixed), self.baseline.values(scores), self.fixed)

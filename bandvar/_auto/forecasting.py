@@ -52,7 +52,8 @@ class AutoForecasting:
             The medians, on dates that continue the data's. `get_forecast` also has the means.
         """
         median, dates = self._median(steps, exog_future)
-        values = self._choices.ensemble.adjustment.to_data(median)
+        adjustment = self._choices.ensemble.adjustment
+        values = adjustment.rounded(adjustment.to_data(median))
         return pd.DataFrame(values, dates, self._sample.names.view())
 
     def get_forecast(
@@ -163,7 +164,7 @@ class AutoForecasting:
         """Forecast on the members' scale, and give the dates."""
         sample, ensemble = self._sample, self._choices.ensemble
         check_steps(steps := whole(steps, "steps", 1), len(sample.names))
-        check_dense("Averaging the members", (20, steps, len(sample.names)), "fewer steps")
+        check_dense("The table of quantiles", (25, steps, len(sample.names)), "fewer steps")
         exog, dates = future_terms(sample, sample, "n", exog_future, steps, "exog_future")
         median = ensemble.median(self._split(steps)[1], steps)
         return median + exog @ ensemble.adjustment.effects, dates

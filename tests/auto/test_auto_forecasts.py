@@ -73,6 +73,26 @@ def test_a_crash_is_not_extrapolated():
     assert (forecast < y[-2] + 2).all()
 
 
+def test_a_crash_does_not_return_as_a_season():
+    t = np.arange(204)[:, None]
+    truth = 100 + (2 + t / 50) * np.sin(t * np.pi / 6 + np.arange(6))
+    y = truth + 0.2 * noise(204, 6)
+    y[182] -= 60
+    error = (alone(dated(y[:192])).forecast(12) - truth[192:]).abs()
+    assert error.iloc[2].max() < 1.5
+    assert error.max(axis=None) < 3
+
+
+def test_the_median_of_a_small_count_is_whole():
+    res = alone(np.random.default_rng(0).poisson([0.2, 3.1], (300, 2)))
+    forecast = res.get_forecast(3)
+    np.testing.assert_array_equal(res.forecast(3), [[0, 3]] * 3)
+    quantiles = [forecast.quantile(q) for q in (0.1, 0.49, 0.5, 0.51, 0.9)]
+    np.testing.assert_array_equal(quantiles[2], res.forecast(3))
+    assert (np.diff(quantiles, axis=0) >= 0).all()
+    np.testing.assert_allclose(forecast.predicted_mean, [[0.2, 3.1]] * 3, atol=0.2, rtol=0.2)
+
+
 def test_the_other_series_count_where_they_lead():
     y = noise(401, 8)
     for t in range(1, 401):

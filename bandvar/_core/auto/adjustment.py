@@ -18,6 +18,9 @@ from bandvar._core.types import Array
 #: The members see at most this many of the latest observations. The seasons see more.
 MOST_ROWS = 1500
 
+#: Above this mean, rounding the median of a count gains nothing.
+_SMALL_COUNT = 20
+
 
 @dataclass(frozen=True)
 class Season:
@@ -60,6 +63,8 @@ class Adjustment:
         The coefficients of exog.
     persistence : ndarray, shape (p,)
         The share of a spike that is left a step later.
+    counts : ndarray of bool, shape (p,)
+        Which series are small counts, whose median is a whole number.
     """
 
     transform: Transform
@@ -69,6 +74,7 @@ class Adjustment:
     shared: bool
     effects: Array
     persistence: Array
+    counts: Array
 
     @classmethod
     def fit(cls, y: Array, exog: Array, clocks: Sequence[Clock], shared: bool) -> Adjustment:
@@ -85,7 +91,8 @@ class Adjustment:
             effects = _regress(rest, known, _fit_seasons(exog, clocks, False)[1])
             seasons, rest = _fit_seasons(x - exog @ effects, clocks, shared)
         persistence = _latest(rest, known).persistence()
-        return cls(transform, low, unit, seasons, shared, effects, persistence)
+        counts = ~((y % 1 > 0) | (y < 0)).any(axis=0) & (mean_of(y, known) < _SMALL_COUNT)
+        return cls(transform, low, unit, seasons, shared, effects, persistence, counts)
 
     def suits(self, y: Array) -> Array:
         """Tell whether each value of other data keeps to its series' domain or constant value."""
@@ -112,6 +119,10 @@ class Adjustment:
     def to_data(self, x: Array) -> Array:
         """Undo `to_model`."""
         return np.maximum(self.transform.inverse(self.centre + self.unit * x), self.transform.floor)
+
+    def rounded(self, medians: Array) -> Array:
+        """Round the medians of small counts, in the data's units."""
+        return np.where(self.counts, medians.round(), medians)
 
 
 def _standard(levels: Array, centre: Array, unit: Array) -> Array:

@@ -45,7 +45,7 @@ class Copula:
     @classmethod
     def fit(cls, errors: Array, leads: Array, twin: Array) -> Copula:
         """Fit it to standardised errors (origin, lead, series) from consecutive origins."""
-        fits, before = [], np.zeros_like(errors[:, 0])
+        fits, before, common = [], np.zeros_like(errors[:, 0]), np.zeros(len(twin))
         for a, gap in enumerate(np.diff(leads, prepend=0)):
             known = ~np.isnan(errors[:, a])
             ranks = stats.rankdata(np.where(known, errors[:, a], np.inf), axis=0)
@@ -53,8 +53,12 @@ class Copula:
             sizes = np.sqrt(mean_of(scores**2, known) * mean_of(before**2, known))
             carry = np.clip(mean_of(scores * before, known) / (sizes + TINY), 0, 0.995)
             shocks = ((scores - carry * before) * known)[known.any(axis=1)]
-            fits.append((carry ** (1 / gap), *_shrunk_root(shocks, gap)))
-            before = scores
+            # A common shock that spreads slowly shows in the errors more than in their shocks.
+            wanted, kept = _on_the_mean(scores)[0], carry**2 * common
+            share = np.clip((wanted**2 - kept) / (1 - carry**2), 0, np.maximum(wanted**2, 0.95))
+            loading = np.sign(wanted) * np.sqrt(share)
+            fits.append((carry ** (1 / gap), *_shrunk_root(shocks, loading, gap)))
+            before, common = scores, kept + (1 - carry**2) * share
         carry, roots, own = zip(*fits, strict=True)
         width = max(root.shape[1] for root in roots)
         root = np.array([np.pad(x, ((0, 0), (0, width - x.shape[1]))) for x in roots])
@@ -98,22 +102,27 @@ class Copula:
             yield carry, self.root[a], self.own[a]
 
 
-def _shrunk_root(shocks: Array, overlap: int) -> tuple[Array, Array]:
+def _on_the_mean(scores: Array) -> tuple[Array, Array]:
+    """Give each series' correlation with the mean of the series, and what that leaves of it."""
+    seen = scores != 0
+    mean = scores.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    products, squares = mean @ scores, mean**2 @ seen + TINY
+    correlation = products / (np.sqrt(squares * (scores**2).sum(axis=0)) + TINY)
+    correlation *= seen.sum(axis=0) / (seen.sum(axis=0) + 1)
+    return correlation, scores - np.outer(mean, products / squares) * seen
+
+
+def _shrunk_root(shocks: Array, loading: Array, overlap: int) -> tuple[Array, Array]:
     """
     Factor the correlation of n x p shocks, shrunk as by Schafer and Strimmer (2005).
 
-    The part that goes with the mean of the series is not shrunk, since a total depends on it.
+    The `loading` on the mean of the series is not shrunk, since a total depends on it.
     """
-    count, shocks = len(shocks), evenly(shocks, _MOST_ORIGINS)
-    (n, p), seen = shocks.shape, shocks != 0
-    mean = shocks.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-    sizes = np.sqrt((mean**2 @ seen) * (shocks**2).sum(axis=0))
-    loading = mean @ shocks / (sizes + TINY) * seen.sum(axis=0) / (seen.sum(axis=0) + 1)
-    rest = shocks - np.outer(mean, mean @ shocks / (mean**2 @ seen + TINY)) * seen
+    rest = _on_the_mean(evenly(shocks, _MOST_ORIGINS))[1]
     rest /= np.sqrt((rest**2).sum(axis=0)) + 1e-9
-    lengths = (rest**2).sum(axis=0)
+    (n, p), lengths = rest.shape, (rest**2).sum(axis=0)
     squared = (((rest @ rest.T) ** 2).sum() - (lengths**2).sum()) / max(p * (p - 1), 1)
-    noise = (1 - squared) ** 2 / max(min(n, count / np.sqrt(overlap)), 1)
+    noise = (1 - squared) ** 2 / max(min(n, len(shocks) / np.sqrt(overlap)), 1)
     share = np.clip(noise / (max(squared, 0) + TINY), 0.02, 1)
     if n > p:
         rest = np.linalg.qr(rest, mode="r")

@@ -155,10 +155,13 @@ def candidates(x: Array, known: Array, clock: Clock, shared: bool) -> tuple[list
     The second result is a first guess of the seasonal part in the sample.
     """
     n, long = len(x), clock.length > _LONG
-    swings = x - _trend(x, round(clock.length))
-    first = clock.average(swings, known, 0.95, long / 40)[:n]
-    limit = 4 * mean_of(np.abs(swings - first), known)
-    whole, swings = swings, first + np.clip(swings - first, -limit, limit)
+    swings = whole = x - _trend(x, round(clock.length))
+    for _ in range(2 if long else 3):
+        first = clock.average(swings, known, 0.95, long / 40)[:n]
+        size = np.abs(whole - first)
+        limit = 5 * mean_of(np.sqrt(size), known) ** 2 + mean_of(size, known) / 2
+        # The further a value lies beyond the limit, the less it counts: a crash leaves no echo.
+        swings = first + (whole - first) * (limit / np.maximum(size, limit + TINY)) ** 2
     sharp = [clock.average(swings, known, d) for d in ((1, 0.6) if long else (0.9, 1, 0.65))]
     widths = (1 / 16, 1 / 60) if long else (1 / 16,) * (clock.length >= 12)
     smooth = [clock.average(swings, known, width=width) for width in widths]

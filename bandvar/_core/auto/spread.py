@@ -18,8 +18,8 @@ SCORES = np.linspace(-3.0, 3.0, 25)
 #: What the coefficients of the `Signals` are shrunk towards, and the penalty.
 _PRIOR, _PENALTY = np.array([0.5, 0.1, 0.0, 0.2, 0.5]), 2.0
 
-#: The weights, in independent errors, of the panel's scale and of Student's shape with 5 d.f.
-_PANEL_SCALE, _STUDENT_SHAPE = 10.0, 20.0
+#: The weights, in independent errors, of the panel's scale and shape, and of Student's t(5).
+_PANEL_SCALE, _PANEL_SHAPE, _STUDENT_SHAPE = 10.0, 200.0, 20.0
 
 _POOLED_SERIES = 200
 
@@ -77,8 +77,8 @@ class Spread:
         The coefficients of the signals in the log of the root of the scale.
     size : ndarray, shape (a, p)
         The scale when the signals are zero.
-    shape : ndarray, shape (a, 25)
-        The quantiles at `SCORES` of the errors over their scale, pooled over the series.
+    shape : ndarray, shape (a, 25, p)
+        The quantiles at `SCORES` of the errors over their scale, shrunk towards the panel's.
     largest : ndarray, shape (a, p)
         A little more than the largest error so far. Tails beyond it are cut short.
     """
@@ -108,7 +108,7 @@ class Spread:
             trust = count / (count + _PANEL_SCALE * np.sqrt(lead))
             excess = (mean_of(np.minimum(roots / expected, 4), weights) + 1e-3) ** trust
             standard[:, a] = errors[:, a] / ((usual * expected * excess) ** 2 + TINY)
-            shape = _shape(standard[:, a], weights, n / lead)
+            shape = _own_shapes(standard[:, a], _shape(standard[:, a], weights, n / lead), lead)
             # Errors out of sample exceed those in it, the more so in short samples.
             size = (usual * own * excess * np.exp(constant)) ** 2 * (1 + 3 * np.sqrt(lead) / n)
             largest = np.abs(np.where(known, errors[:, a], 0.0)).max(axis=0)
@@ -131,7 +131,8 @@ class Spread:
         growth = np.clip(power, 0, 1) * np.maximum(lead - logs[-1], 0)
         place = np.interp(lead, logs, np.arange(len(logs)))
         scale = np.exp(_rows_at(size, place) + growth + 2 * factor)
-        return Errors(scale, weights @ self.shape, np.exp(_rows_at(largest, place) + growth))
+        shape = np.tensordot(weights, self.shape, axes=1)
+        return Errors(scale, shape, np.exp(_rows_at(largest, place) + growth))
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,8 @@ class Errors:
         """Give the errors that have these normal scores; (..., step, series)."""
         place = (scores - SCORES[0]) / (SCORES[1] - SCORES[0])
         below = np.clip(np.floor(place), 0, len(SCORES) - 2).astype(np.intp)
-        step = np.arange(len(self.shape))[:, None]
-        low, high = self.shape[step, below], self.shape[step, below + 1]
+        step, series = np.ogrid[: len(self.scale), : self.scale.shape[1]]
+        low, high = self.shape[step, below, series], self.shape[step, below + 1, series]
         errors = self.scale * (low + (place - below) * (high - low))
         # Past the largest error so far, a tail grows only as a logarithm.
         excess = np.maximum(np.abs(errors) / self.largest - 1, 0)
@@ -156,8 +157,8 @@ class Errors:
     def as_normal(self) -> Errors:
         """Give normal errors of the same variance."""
         mass = np.exp(-(SCORES**2) / 2)
-        deviation = np.sqrt(self.shape**2 @ mass / mass.sum())
-        return Errors(self.scale, np.outer(deviation, SCORES), 1e3 * self.scale + self.largest)
+        shape = np.sqrt(mass @ self.shape**2 / mass.sum())[:, None] * SCORES[:, None]
+        return Errors(self.scale, shape, 1e3 * self.scale + self.largest)
 
     def scores(self, errors: Array) -> Array:
         """Undo `at` by bisection, within 40 standard deviations."""
@@ -190,7 +191,7 @@ def _fit_coefs(roots: Array, x: Array, weights: Array, lead: int) -> tuple[Array
 
 
 def _shape(standard: Array, weights: Array, count: float) -> Array:
-    """Give the quantiles about the median, with half their skew, shrunk towards Student's."""
+    """Pool the quantiles about the median, with half their skew, and shrink towards Student's."""
     levels, series = special.ndtr(SCORES), evenly(np.arange(weights.shape[1]), 5 * _POOLED_SERIES)
     student = special.stdtrit(5, levels)
     student = (student - student[::-1]) / 2
@@ -206,3 +207,17 @@ def _shape(standard: Array, weights: Array, count: float) -> Array:
     decile = np.searchsorted(levels, 0.89)
     share = _STUDENT_SHAPE / (_STUDENT_SHAPE + count)
     return (1 - share) * own + share * student * max(even[decile] / student[decile], 0.1)
+
+
+def _own_shapes(standard: Array, pooled: Array, lead: int) -> Array:
+    """Stretch the pooled quantiles towards each series' own, as far out as it has errors."""
+    count, middle = (~np.isnan(standard)).sum(axis=0), len(SCORES) // 2
+    edge = np.minimum(3 / np.maximum(count, 1), 0.25)
+    levels = np.clip(special.ndtr(SCORES)[:, None], edge, 1 - edge)
+    own = _rows_at(np.nan_to_num(np.sort(standard, axis=0)), levels * np.maximum(count - 1, 0))
+    panel = np.interp(special.ndtri(levels), SCORES, pooled)
+    stretch = np.clip(np.abs(own - own[middle]) / (np.abs(panel) + TINY), 0.05, 20)
+    shape = pooled[:, None] * stretch ** (count / (count + _PANEL_SHAPE * lead))
+    for side, sign in ((shape[middle:], 1), (shape[middle::-1], -1)):
+        side[:] = sign * np.maximum.accumulate(sign * side)
+    return shape
