@@ -261,8 +261,8 @@ def growth(args):
 def many(args):
     """Time each step, under a cap on memory that one p x p matrix would break many times over."""
     y = panel(1_000_000 if args.million else 100_000)
-    cap = int(2e9 + 8 * y.nbytes)
-    resource.setrlimit(resource.RLIMIT_AS, (cap, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    cap, limits = int(2e9 + 8 * y.nbytes), resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (cap, limits[1]))
     print(f"\np = {y.shape[1]:,}, n = {len(y)}, memory capped at {cap / 1e9:.1f} GB")
     report(
         "peak memory / data",
@@ -287,9 +287,12 @@ def many(args):
         steps |= {f"fit and forecast, {x}": lambda x=x: OPTIONS[x](y) for x in OPTIONS}
     for name, step in steps.items():
         print(f"{name:44} {seconds(step, 1):7.2f} s", flush=True)
+    resource.setrlimit(resource.RLIMIT_AS, limits)
+    print()
 
 
-PARTS = {part.__name__: part for part in (others, summaries, release, workers, growth, many)}
+# The cap on memory comes first, before workers have reserved any.
+PARTS = {part.__name__: part for part in (many, others, summaries, release, workers, growth)}
 
 
 def main():

@@ -97,7 +97,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, nargs="?", help="the folder with panels/ and coords/")
-    parser.add_argument("--runs", type=int, default=50, help="simulated panels for each row")
+    parser.add_argument("--runs", type=int, default=40, help="simulated panels for each row")
     args = parser.parse_args()
     bandvar.options.progress = False
     warnings.simplefilter("ignore", bandvar.BandedVARWarning)
