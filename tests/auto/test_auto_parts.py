@@ -125,7 +125,9 @@ def test_weights_go_by_precision_and_stay_equal_without_evidence():
 
 @given(st.floats(-8, 8))
 def test_scores_undo_errors(score):
-    errors = Errors(np.array([[1.0, 5.0]]), np.sinh(SCORES)[None, :, None] * [1, 2], np.array([[6.0, 6.0]]))
+    errors = Errors(
+        np.array([[1.0, 5.0]]), np.sinh(SCORES)[None, :, None] * [1, 2], np.array([[6.0, 6.0]])
+    )
     np.testing.assert_allclose(errors.scores(errors.at(np.array(score))), score, atol=1e-8)
 
 
