@@ -78,10 +78,7 @@ class Choices:
                 f"endog has {len(sample.y)} rows, but the levels and seasons come from the data, "
                 f"and need {need}. Pass a longer history, or use append() for later dates."
             )
-        calendar = sample.calendar
-        if not all(cycle.counted for cycle in self.cycles) and (
-            not calendar.dated or cycles_of(sample, None) != self.cycles
-        ):
+        if not all(cycle.counted or cycle.fits(sample.calendar) for cycle in self.cycles):
             raise ValueError(
                 "The seasons follow the calendar, so endog needs dates at the fitted frequency. "
                 "Pass a frame with such dates, or refit=True."
@@ -103,9 +100,8 @@ def _check(panel: Panel, sample: Sample, settings: Settings) -> None:
             f"needs {need}."
         )
     if (counts == 0).any():
-        latest = f" in the last {n:,} rows" if n < len(sample.y) else ""
         names = listing(sample.names[counts == 0])
-        warn(f"These series have no values{latest}, so their forecasts are NaN: {names}.")
+        warn(f"These series have no values, so their forecasts are NaN: {names}.")
     if (few := (counts > 0) & (counts < FEWEST_ROWS)).any():
         warn(
             f"These series have fewer than {FEWEST_ROWS} observations, so their intervals are not "

@@ -36,6 +36,11 @@ class Cycle:
         """Whether the rows are counted off, so that the cycle needs no dates."""
         return self.kind in ("months", "period")
 
+    def fits(self, calendar: Calendar) -> bool:
+        """Tell whether other dates have this cycle too."""
+        theirs = _of_calendar(calendar) if calendar.dated and calendar.step is not None else ()
+        return any(x.kind == self.kind and abs(x.length / self.length - 1) < 0.2 for x in theirs)
+
     def clock(self, dates: pd.Index) -> Clock:
         """Place each of the dates in the cycle."""
         length = self.length

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bandvar._auto.cycles import Cycle
-from bandvar._core.auto.adjustment import Adjustment, Parts
+from bandvar._core.auto.adjustment import MOST_ROWS, Adjustment, Parts
 from bandvar._core.auto.season import Clock
 from bandvar._core.types import Array
 from bandvar._data.sample import Sample
 
 #: Earlier observations are not used, unless the longest cycle needs them to repeat four times.
-_MOST_ROWS = 2500
+_SEASON_ROWS = 2500
+
+#: How many values are kept of a series that ended before the rows that the members see.
+_KEPT = 100
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,10 @@ class Panel:
     @classmethod
     def of(cls, sample: Sample, cycles: tuple[Cycle, ...], ahead: int) -> Panel:
         """Read the latest rows."""
-        rows = int(max([_MOST_ROWS, *(4 * cycle.length for cycle in cycles)]))
+        rows = int(max([_SEASON_ROWS, *(4 * cycle.length for cycle in cycles)]))
         y = np.array(sample.y[-rows:], order="C")
+        if len(y) > MOST_ROWS:
+            _bring_forward(y, sample.y)
         exog = np.empty((len(y), 0)) if sample.exog is None else sample.exog[-rows:]
         holes = np.isnan(exog)
         y[holes.any(axis=1)] = np.nan
@@ -53,3 +58,12 @@ class Panel:
     def split(self, adjustment: Adjustment) -> Parts:
         """Take the seasons, the effect of exog and the spikes out of the series."""
         return adjustment.split(self.y, self.exog, self.clocks, self.ahead)
+
+
+def _bring_forward(latest: Array, whole: Array) -> None:
+    """Move series that ended long ago to the first rows that the members see, in place."""
+    end = _KEPT - MOST_ROWS
+    for j in np.flatnonzero(np.isnan(latest[end:]).all(axis=0)):
+        values = whole[~np.isnan(whole[:, j]), j][-_KEPT:]
+        latest[:, j] = np.nan
+        latest[end - len(values) : end, j] = values

@@ -176,6 +176,14 @@ def test_every_column_of_a_messy_panel_gets_a_forecast():
     assert (forecast.se_mean.iloc[0, :6] > 0.3).all()
 
 
+def test_a_series_that_ended_long_ago_has_a_wide_interval():
+    y = noise(2700, 2).cumsum(axis=0) - 1000
+    y[100:, 0] = np.nan
+    forecast = alone(y).get_forecast()
+    assert forecast.quantile(0.05).iloc[0, 0] < y[99, 0] < forecast.quantile(0.95).iloc[0, 0]
+    assert forecast.se_mean.iloc[0, 0] > 10
+
+
 def test_empty_and_nearly_empty_series_are_named():
     frame = dated(noise(40, 3)).assign(new=[np.nan] * 38 + [1, 2], empty=np.nan)
     with pytest.warns(BandedVARWarning) as caught:

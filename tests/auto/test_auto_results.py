@@ -113,6 +113,14 @@ def test_append_and_apply_keep_the_choices(res, data):
         res.apply(data[-12:])
 
 
+def test_calendar_seasons_need_the_fitted_frequency(data):
+    twice_a_month = data.set_axis(pd.date_range("2000", periods=250, freq="SMS"))
+    res = AutoBandedVAR(twice_a_month[:247]).fit(other_series=False)
+    assert res.append(twice_a_month[247:]).forecast().index[0] == pd.Timestamp("2010-06-01")
+    with pytest.raises(ValueError, match="fitted frequency"):
+        res.apply(data.to_numpy())
+
+
 def test_a_value_that_the_fit_ruled_out_leads_to_a_new_fit(res, data):
     with pytest.warns(BandedVARWarning, match="chosen again.*'c'"):
         longer = res.append(data[240:242].assign(c=-1.0))
