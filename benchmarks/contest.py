@@ -14,6 +14,7 @@ method was designed.
 
 import argparse
 import runpy
+import sys
 import time
 import tracemalloc
 from pathlib import Path
@@ -42,6 +43,8 @@ def scores(contest, panels, aside):
         for label, others in (("AutoBandedVAR", True), ("bandwidth 0", False)):
             losses = contest.run(frame, horizon, forecaster(contest.LEVELS, others))
             rows[label][name] = contest.score(losses, reference)
+        done = [rows[label][name] for label in list(rows)[:2]]
+        print(name, *(f"{x:.3f}" for row in done for x in row.values()), file=sys.stderr)
         for peer, label in PEERS.items():
             rows[label][name] = contest.score(contest.recorded(name, peer), reference)
     tables = {label: contest.table(each) for label, each in rows.items()}

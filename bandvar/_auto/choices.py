@@ -66,7 +66,7 @@ class Choices:
 
     def ruled_out(self, sample: Sample) -> Array:
         """Tell which series of other data leave their domain, or stop being constant or copies."""
-        y, twin = Panel.of(sample, self.cycles, 0).y, self.ensemble.copula.twin
+        y, twin = Panel.of(sample, (), 0).y, self.ensemble.copula.twin
         parted = np.abs(y - y[:, twin]) > 0
         return (parted | ~self.ensemble.adjustment.suits(y)).any(axis=0)
 
@@ -83,7 +83,7 @@ class Choices:
                 "The seasons follow the calendar, so endog needs dates at the fitted frequency. "
                 "Pass a frame with such dates, or refit=True."
             )
-        known = ~np.isnan(Panel.of(sample, self.cycles, 0).y).all(axis=0)
+        known = ~np.isnan(Panel.of(sample, (), 0).y).all(axis=0)
         if (lost := ~known & (self.ensemble.adjustment.unit > 0)).any():
             raise ValueError(
                 f"endog has no values of {listing(sample.names[lost])}. Pass a longer history, or "
