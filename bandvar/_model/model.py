@@ -31,11 +31,10 @@ class BandedVAR(ModelBase):
     .. math::
 
         y_t = B z_t + A_1 y_{t-1} + \dots + A_d y_{t-d} + \varepsilon_t,
-        \qquad (A_l)_{ij} = 0 \text{ if } |i - j| > k.
 
-    Here :math:`y_t` holds the p series after `transform` and `diff`, :math:`z_t` the deterministic
-    and exogenous terms, k is the bandwidth and d the lag order. There may be far more series than
-    observations.
+    where entry (i, j) of every :math:`A_l` is zero if :math:`|i - j| > k`. Here :math:`y_t` holds
+    the p series after `transform` and `diff`, :math:`z_t` the deterministic and exogenous terms,
+    k is the bandwidth and d the lag order. There may be far more series than observations.
 
     Parameters
     ----------
