@@ -15,6 +15,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import argparse
+import gc
 import io
 import pickle
 import resource
@@ -261,7 +262,7 @@ def growth(args):
 def many(args):
     """Time each step, under a cap on memory that one p x p matrix would break many times over."""
     y = panel(1_000_000 if args.million else 100_000)
-    cap, limits = int(2e9 + 8 * y.nbytes), resource.getrlimit(resource.RLIMIT_AS)
+    cap, limits = int(4e9 + 8 * y.nbytes), resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (cap, limits[1]))
     print(f"\np = {y.shape[1]:,}, n = {len(y)}, memory capped at {cap / 1e9:.1f} GB")
     report(
@@ -286,6 +287,7 @@ def many(args):
     if not args.million:
         steps |= {f"fit and forecast, {x}": lambda x=x: OPTIONS[x](y) for x in OPTIONS}
     for name, step in steps.items():
+        gc.collect()
         print(f"{name:44} {seconds(step, 1):7.2f} s", flush=True)
     resource.setrlimit(resource.RLIMIT_AS, limits)
     print()
@@ -302,7 +304,7 @@ def main():
     parser.add_argument("data", type=Path, nargs="?", help="the folder that holds panels/")
     parser.add_argument("--baseline", type=Path, help="a checkout of commit 6baef1e")
     parser.add_argument("--only", choices=list(PARTS), nargs="+")
-    parser.add_argument("--million", action="store_true", help="only 1,000,000 series (15 GB)")
+    parser.add_argument("--million", action="store_true", help="only 1,000,000 series (17 GB)")
     args = parser.parse_args()
     warnings.simplefilter("ignore", bandvar.BandedVARWarning)
     bandvar.options.progress = False

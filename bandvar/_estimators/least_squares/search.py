@@ -21,6 +21,7 @@ from bandvar._estimators.least_squares.rules import Search
 from bandvar._estimators.refusals import check_terms
 
 MOST_LAGS = 10
+_BLOCK = 20  # The limit on work applies to this many equations, so that it never limits p.
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def search(design: Design, scope: Scope, rule: str, run: Mapper) -> Search:
     reach = largest_bandwidth(widest, rows, least_d, z.shape[1])
     if held > MOST_LAGS:  # The default search is never refused.
         size = min(int(widest[reach]) * held, rows // 2)
-        check_work("The search", (len(lags), band.p, size, size), "a smaller maxlags")
+        shape = (len(lags), min(band.p, _BLOCK), size, size)
+        check_work("Each block of the search", shape, "a smaller maxlags")
     grid = rss_grid(y, z, lags, reach, band=band, common=design.common, mapper=run)
     if not grid.allowed[0, least_k]:
         used = np.broadcast_to(grid.rows, grid.log_rss.shape)[0, least_k]
