@@ -51,7 +51,7 @@ def selection(own: pd.DataFrame, joint: pd.DataFrame, chosen: tuple[int, int]) -
     for ax, column, value in zip(axes, ("bandwidth", "lags"), chosen, strict=False):
         ax.plot(own[column].to_numpy(), ".", markersize=5 if len(own) < 500 else 2)
         ax.axhline(value, color="C3", linewidth=1)
-        ax.set(title=f"Each equation's {column} (line: the model's)", ylabel=column.capitalize())
+        ax.set(title=f"Each equation's {column} (line: the rule's)", ylabel=column.capitalize())
         ax.title.set_fontsize(10)
         name_ticks(ax.xaxis, own.index, 8)
         whole_ticks(ax.yaxis)

@@ -40,7 +40,7 @@ def radius_below(process: Process, limit: float = 1.0) -> bool:
     if process.p * process.lags <= _SQUARED_SIZE:
         power = process.companion() / limit
         for _ in range(_SQUARINGS):  # The norm of any power bounds that power of the radius.
-            if (size := np.linalg.norm(power)) < 0.5:
+            if (size := float(np.linalg.norm(power))) < 0.5:
                 return True
             if not size < 1e50:
                 break
