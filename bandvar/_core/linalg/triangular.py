@@ -14,7 +14,7 @@ from bandvar._core.types import Array
 #: A Gram matrix squares the condition number. With columns of unit length, a Cholesky pivot
 #: below this has lost six digits, and its equation goes through QR.
 WEAK_PIVOT = 1e-3
-#: A search needs only the RSS, which bears a smaller pivot among the regressors.
+#: A search with gaps, where QR costs most, accepts a smaller pivot: it needs only the RSS.
 WEAK_REGRESSOR = 1e-4
 #: Below this QR pivot a column counts as a combination of earlier ones, as in R's ``lm``.
 ZERO_PIVOT = 1e-7

@@ -16,7 +16,6 @@ import numpy as np
 from bandvar._core.design.pattern import ring_offsets
 from bandvar._core.linalg.triangular import (
     WEAK_PIVOT,
-    WEAK_REGRESSOR,
     lower_factors,
     nested_fits,
     nested_rss,
@@ -96,7 +95,7 @@ class BandedGram:
             tails[part], pivots[part] = lower[:, -2:], lower.diagonal(0, 1, 2)
             cut = lower[:, :-2, :-2].reshape(len(lower), rings, 2, lags, rings, 2 * lags)
             blocks[part] = cut[:, :, 1].diagonal(0, 1, 3).transpose(0, 3, 1, 2)
-        weak = ~(pivots.min(axis=1) >= WEAK_REGRESSOR) | (pivots[:, -2:].min(axis=1) < WEAK_PIVOT)
+        weak = ~(pivots.min(axis=1) >= WEAK_PIVOT)
         tails[weak], blocks[weak] = 1.0, np.eye(lags, 2 * lags)
         return tails, blocks, weak
 
