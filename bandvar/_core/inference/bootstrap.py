@@ -33,21 +33,19 @@ class Bias:
         return replace(estimate, values=values, left=left)
 
     @classmethod
-    def of(cls, estimate: Estimate, impact: Array | None, pilot: Array, kilian: bool) -> Bias:
-        """
-        Centre draws on the estimate's `impact`, given the mean of `parameters` over a pilot run.
-
-        With `kilian`, also centre them on coefficients that are free of the small-sample bias, as
-        far as the model then stays stable (Kilian, 1998).
-        """
-        values, left, drawn = np.split(pilot, np.cumsum([estimate.values.size, estimate.left.size]))
+    def of(cls, estimate: Estimate, mean: Array, impact: Array | None = None) -> Bias:
+        """Give how far the `mean` of `parameters` lies from the estimate and its `impact`."""
+        values, left, drawn = np.split(mean, np.cumsum([estimate.values.size, estimate.left.size]))
         shift = 0.0 if impact is None else drawn.reshape(impact.shape) - impact
-        if not kilian:
-            return cls(impact=shift)
-        once = cls(values - estimate.values, left.reshape(estimate.left.shape) - estimate.left)
+        return cls(
+            values - estimate.values, left.reshape(estimate.left.shape) - estimate.left, shift
+        )
+
+    def and_that_of(self, estimate: Estimate, own: Bias) -> Bias:
+        """Add the estimate's `own` bias, as far as it stays stable without it (Kilian, 1998)."""
         shares = (1.0, 0.75, 0.5, 0.25) if estimate.stable else ()
-        times = 1 + next((x for x in shares if once.removed(estimate, x).stable), 0.0)
-        return cls(times * once.values, times * once.left, shift)
+        share = next((x for x in shares if own.removed(estimate, x).stable), 0.0)
+        return Bias(self.values + share * own.values, self.left + share * own.left, self.impact)
 
 
 def parameters(y: Array, *, z: Array, estimate: Estimate, impact: Impact | None) -> Array:

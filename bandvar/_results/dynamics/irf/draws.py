@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,13 +19,14 @@ from bandvar._base.settings import check_dense, check_steps, check_work
 from bandvar._base.warn import BandedVARWarning, warn
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.inference import bootstrap
-from bandvar._core.types import Array
+from bandvar._core.inference.resampling import Resampler
+from bandvar._core.types import Array, Mapper
 from bandvar._results.base import Bounds
 from bandvar._results.dynamics.irf.paths import FEWER, Paths, read_impact
 from bandvar._results.inference.simulated import read_repl, successful
 
-#: The fewest and the most further samples that measure the bias of the draws.
-_PILOT_DRAWS = 100, 400
+#: The fewest and the most samples of a pilot run, which measures a bias.
+_PILOT_DRAWS = 80, 400
 
 
 def warn_if_known(paths: Paths, kind: str) -> None:
@@ -59,15 +61,8 @@ def draw_responses(
     check_work("The bootstrap", work, "a smaller repl, burn or periods")
     resampler = system.resampler(burn, rng)
     run, z, estimate = mapper(n_jobs, "Bootstrap", "processes"), resampler.z, system.estimate
-    impact, bias, blocks = _impact(paths, kind, z), bootstrap.Bias(), resampler.resid is not None
-    cholesky = kind == "orth" and paths.identification is None
-    if blocks or (cholesky and system.cholesky().biased):
-        point = paths.impact(kind, paths.impulse) if cholesky or kind == "generalized" else None
-        pilot = partial(
-            bootstrap.parameters, z=z, estimate=estimate, impact=None if point is None else impact
-        )
-        mean = resampler.mean(pilot, int(np.clip(repl // 4, *_PILOT_DRAWS)), rng, run)
-        bias = bootstrap.Bias.of(estimate, point, mean, blocks)
+    impact = _impact(paths, kind, z)
+    bias = _bias(paths, kind, impact, resampler, int(np.clip(repl // 5, *_PILOT_DRAWS)), rng, run)
     statistic = partial(
         bootstrap.refit_responses,
         z=z,
@@ -79,6 +74,31 @@ def draw_responses(
     )
     draws = successful(resampler.map(statistic, repl, rng, run))
     return draws.cumsum(axis=1) if form == "cum" else draws
+
+
+def _bias(
+    paths: Paths,
+    kind: str,
+    impact: bootstrap.Impact,
+    resampler: Resampler,
+    count: int,
+    rng: np.random.Generator,
+    run: Mapper,
+) -> bootstrap.Bias:
+    """Measure by pilot runs what to take from block draws, or from a biased Cholesky factor's."""
+    estimate, blocks = resampler.estimate, resampler.resid is not None
+    cholesky = kind == "orth" and paths.identification is None
+    if not blocks and not (cholesky and paths.system.cholesky().biased):
+        return bootstrap.Bias()
+    point = paths.impact(kind, paths.impulse) if cholesky or kind == "generalized" else None
+    pilot = partial(bootstrap.parameters, z=resampler.z, estimate=estimate)
+    mean = resampler.mean(partial(pilot, impact=None if point is None else impact), count, rng, run)
+    drawn = bootstrap.Bias.of(estimate, mean, point)
+    if not blocks:
+        return bootstrap.Bias(impact=drawn.impact)
+    # Blocks carry the residuals' chance autocorrelation, which is no bias of the estimator.
+    mean = replace(resampler, block=1).mean(partial(pilot, impact=None), count, rng, run)
+    return drawn.and_that_of(estimate, bootstrap.Bias.of(estimate, mean))
 
 
 def _impact(paths: Paths, kind: str, z: Array) -> bootstrap.Impact:
