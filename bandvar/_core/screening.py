@@ -15,7 +15,8 @@ from bandvar._core.types import Array
 WILD, WILD_SHARE = 7.0, 0.05
 #: Outliers are rare: at most this share of the dates, the wildest, are called so.
 MOST_OUTLIERS = 0.1
-#: Outliers dominate a fit if they make this share of its sum of squares.
+#: Outliers dominate if they make this share of the sum of squares in the typical series that they
+#: hit, or twice that in `WILD_SHARE` of all series.
 DOMINANT_SHARE = 0.3
 #: The season must explain this share of the shocks' variance in a quarter of the series.
 SEASONAL_SHARE = 0.1
@@ -74,18 +75,19 @@ class Screening:
         return cls(series, rho, (~np.isnan(shocks)).sum(axis=0), shocks / size, wildness)
 
     def outliers(self) -> Array:
-        """List the rows that are outliers."""
+        """List the rows that are outliers, the wildest first."""
         hit = (self.wildness > WILD).sum(axis=1)
         rows = np.flatnonzero((hit > 0) & (hit >= WILD_SHARE * len(self.series)))
         size = np.nansum(np.log1p(self.wildness[rows] ** 2), axis=1)
-        return np.sort(rows[np.argsort(-size)][: int(MOST_OUTLIERS * len(hit))])
+        return rows[np.argsort(-size)][: int(MOST_OUTLIERS * len(hit))]
 
     def dominate(self, rows: Array) -> bool:
         """Tell whether some rows make much of the sum of squares in the series that they hit."""
         wild = self.wildness[rows] > WILD
         hit, squares = wild.any(axis=0), np.nan_to_num(self.shocks) ** 2
         shares = (squares[rows] * wild).sum(axis=0)[hit] / np.maximum(squares.sum(axis=0)[hit], 1.0)
-        return bool(hit.any() and np.median(shares) > DOMINANT_SHARE)
+        swamped = (shares > 2 * DOMINANT_SHARE).sum() >= WILD_SHARE * len(self.series)
+        return bool(hit.any() and (swamped or np.median(shares) > DOMINANT_SHARE))
 
     def is_seasonal(self, seasons: Array) -> bool:
         """Tell whether the shocks' means differ clearly between the `seasons` of the rows."""

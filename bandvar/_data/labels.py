@@ -73,7 +73,7 @@ def pick_columns(frame: pd.DataFrame, names: pd.Index, argument: str) -> pd.Data
     if not present.all():
         raise ValueError(
             f"{argument} lacks the series {listing(names[~present])}. A frame is matched by "
-            "column name; pass an array to match by position."
+            "column name, so pivot a long table first; an array is matched by position."
         )
     used = np.flatnonzero(flat.isin(wanted))
     if not flat[used].is_unique:

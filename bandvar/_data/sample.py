@@ -138,7 +138,7 @@ class Sample:
         exog = recipe.columns(given.first_time, calendar.index, exog)
         if recipe.screened is not None and len(y):
             z = make_terms("n", 1, len(y), exog)
-            found = (given.first_time + Screening.of(y, z).outliers()).tolist()
+            found = (given.first_time + np.sort(Screening.of(y, z).outliers())).tolist()
             recipe = replace(
                 recipe,
                 outliers=(*recipe.outliers, *(time for time in found if time > recipe.screened)),

@@ -20,6 +20,16 @@ _RECENT_ROWS = 300
 #: That is done only after a change of this many robust standard deviations.
 _JUMP = 2.5
 _DATES_LISTED = 8
+#: A series' own root explains an explosive model's if it comes this near.
+_NEAR_ROOT = 0.05
+_TOO_LARGE = (
+    "The model is too large for these data, as when neighbours move almost together. Let fit() "
+    "choose its size, or use fewer lags. If some series trend, fit their differences."
+)
+_TOO_MANY_FACTORS = (
+    "The factors' lags offset the series' own. Use fewer factors, or factors=\"auto\". If some "
+    "series trend, fit their differences."
+)
 
 
 class AdviceMixin(ResultsBase):
@@ -76,43 +86,36 @@ class AdviceMixin(ResultsBase):
         if rows.size and not trained.transform.curved.any() and np.nanmin(trained.given.y) > 0:
             # The changes of a growing series grow too, which makes no outlier.
             logs = trained.transform.difference(np.log(trained.given.y))
-            rows = np.intersect1d(rows, Screening.of(logs, z).outliers())
+            rows = rows[np.isin(rows, Screening.of(logs, z).outliers())]
         dominate = self._estimator.classical and screening.dominate(rows)
         return [levels, season, self._wild_dates(trained, rows, dominate)]
 
     def _levels(self, screening: Screening) -> str:
         trained, walks = self._trained, screening.unit_roots()
-        most = walks.size > 0 and walks.mean() >= 0.5 and trained.recipe.order < 2
-        if not (most or self._explosive):
-            return ""
-        cure = f"diff={min(trained.recipe.order + 1, 2)}"
-        if trained.recipe.transform is None and np.nanmin(trained.y) > 0:
-            cure += ', with transform="log" for growth rates'
-        if most:
-            cause = (
-                f"The series look like levels with a unit root (median autocorrelation "
+        causes, explained = [], False
+        if self._explosive and walks.any():
+            explained = self._estimate.radius < screening.rho[walks].max() + _NEAR_ROOT
+        if walks.size and walks.mean() >= 0.5 and trained.recipe.order < 2:
+            cure = f"diff={trained.recipe.order + 1}"
+            if trained.recipe.transform is None and np.nanmin(trained.y) > 0:
+                cure += ', with transform="log" for growth rates'
+            causes.append(
+                "The series look like levels with a unit root (median AR(1) coefficient "
                 f"{np.median(screening.rho):.2f}), so the usual standard errors and tests may "
                 f"mislead. To fit their differences, pass {cure}."
             )
-        elif walks.any():
+        elif explained:
             names = listing(trained.names[screening.series[walks]])
-            cause = f"These series have a unit root or a trend: {names}. Fit their differences."
-        elif self._estimate.factors is not None:
-            cause = (
-                "The factors' lags offset the series' own. Use fewer factors, or factors=\"auto\". "
-                "If some series trend, fit their differences."
-            )
-        else:
-            cause = (
-                "The model is too large for these data, as when neighbours move almost together. "
-                "Let fit() choose its size, or use fewer lags. If some series trend, fit their "
-                "differences."
+            causes.append(
+                f"These series have a unit root or a trend: {names}. Fit their differences."
             )
         if not self._explosive:
-            return cause
+            return " ".join(causes)
+        if not explained:
+            causes.insert(0, _TOO_LARGE if self._estimate.factors is None else _TOO_MANY_FACTORS)
         return (
             f"The fitted model is explosive (its spectral radius is {self._estimate.radius:.4f}), "
-            f"so forecasts diverge with the horizon. {cause}"
+            f"so forecasts diverge with the horizon. {' '.join(causes)}"
         )
 
     def _season(self, screening: Screening) -> int | None:
@@ -128,6 +131,7 @@ class AdviceMixin(ResultsBase):
         if not (dominate or last.size):
             return ""
         rows = rows if dominate else last
+        rows = np.r_[np.sort(rows[:_DATES_LISTED]), rows[_DATES_LISTED:]]
         dates = [date_text(date) for date in sample.index[rows]]
         harm = ["dominate the least squares fit"] * dominate + ["start the forecast"] * (
             last.size > 0

@@ -103,3 +103,21 @@ def test_each_cause_is_named_and_its_cure_silences_it():
 def test_ordinary_data_get_no_warning():
     for data in (CALM, CALM.to_numpy()[:30], load_income().growth):
         assert not said(BandedVAR(data))
+
+
+def test_a_crash_is_named_also_when_it_swamps_only_some_of_the_series_that_it_hits():
+    data = reference.frame(400, 20)
+    data.iloc[300] -= np.r_[[60] * 3, [10] * 17]
+    assert "2065-01-01" in said(BandedVAR(data), lambda model: model.fit(1, bandwidth=0))
+
+
+def test_a_unit_root_in_one_series_is_not_blamed_for_an_explosive_band():
+    data = load_income().growth.assign(
+        walk=np.arange(80) + np.random.default_rng(0).normal(size=80)
+    )
+    text = said(BandedVAR(data), lambda model: model.fit(2, bandwidth=5))
+    assert (
+        "explosive" in text
+        and "too large" in text
+        and "'walk'" not in text.partition("explosive")[2]
+    )
