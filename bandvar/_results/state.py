@@ -190,11 +190,6 @@ class FittedState:
             )
         return lower
 
-    @cached_property
-    def _chol_sigma_u(self) -> Array:
-        instead = "irf().generalized_irfs, or generalized=True where a method takes it"
-        return self._regular(self._root, len(self._trained_resid), "The Cholesky factor", instead)
-
     def _regressors(self, sample: Sample) -> Array:
         n, d = len(sample.y), self.k_ar
         check_dense("endog_lagged", (n - d, self._estimate.pattern.n_columns), "endog")

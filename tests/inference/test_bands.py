@@ -54,6 +54,7 @@ def weighted_responses(y, weights, steps, orth=False, generalized=False):
 @pytest.mark.parametrize(("holes", "rtol"), [(0, 1e-5), (0.03, 0.12)])
 def test_robust_errors_equal_the_infinitesimal_jackknife(kind, holes, rtol):
     y = reference.panel(120, 3, holes=holes)
+    y[60] += [5, 2, -3]  # Normal-looking residuals would keep the formula for normal errors.
     irf = BandedVAR(y, missing="drop").fit(1, bandwidth=1, cov_type="HC0").irf(2)
     base = weighted_responses(y, np.ones(119), 2, **kind)
     scores = np.array([weighted_responses(y, 1 + 1e-6 * e, 2, **kind) - base for e in np.eye(119)])

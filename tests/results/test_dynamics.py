@@ -42,7 +42,8 @@ def test_chosen_responses_and_their_errors(kind, impulse, response):
             )
 
 
-@pytest.mark.parametrize(("kind", "cov_type"), [*((x, "nonrobust") for x in KINDS), ({}, "HAC")])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HAC"])
 def test_errors_of_responses_equal_a_numerical_delta_method(kind, cov_type):
     res = BandedVAR(DATA.iloc[:, :4]).fit(2, bandwidth=1, cov_type=cov_type)
     sigma, slopes = res.sigma_u.to_numpy(), res.params.to_numpy()[1:]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 
 from bandvar._core.process.innovations import lower_factor, unit_rows
 from bandvar._core.types import Array
@@ -82,6 +82,16 @@ class Cholesky:
         apart = np.arange(len(root))[:, None] - shocks
         change = (whitened @ whitened[shocks].T - (apart == 0)) * (np.sign(apart) + 1) / 2
         return self.impact[:, shocks] + self.lower @ change / self.kept[shocks]
+
+
+def heavy_tailed(resid: Array) -> bool:
+    """Test at the 5% level, by Bonferroni's bound, whether any series has excess kurtosis."""
+    counts = (~np.isnan(resid)).sum(axis=0)
+    resid = resid[:, (counts >= 20) & (np.fmax.reduce(resid) > np.fmin.reduce(resid))]
+    if not resid.size:
+        return False
+    pvalues = stats.kurtosistest(resid, nan_policy="omit", alternative="greater").pvalue
+    return bool(np.min(pvalues) * len(pvalues) < 0.05)
 
 
 def cholesky_variance(orthogonal: Array) -> Array:

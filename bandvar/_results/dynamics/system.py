@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VARResults
 
 from bandvar._core.estimators.estimate import Estimate
-from bandvar._core.inference.impact import Cholesky
+from bandvar._core.inference.impact import Cholesky, heavy_tailed
 from bandvar._core.inference.resampling import Resampler
 from bandvar._core.inference.sandwich import Sandwich
 from bandvar._core.types import Array
@@ -59,6 +60,11 @@ class System:
     def p(self) -> int:
         """The number of series."""
         return len(self.names)
+
+    @cached_property
+    def own_moments(self) -> bool:
+        """Whether the error of `sigma_u` needs the residuals' fourth moments, not the normal's."""
+        return self.sandwich().robust and heavy_tailed(self.resid())
 
     def locate(self, series: object, argument: str) -> Array:
         """Give the positions of some series, by default all."""

@@ -45,7 +45,10 @@ class TestResults(parents.HypothesisTestResults):
         self.excluded = math.isnan(statistic)
         if self.excluded:
             self.conclusion = "excluded by the model"
-            self.conclusion_str = "Not tested: the model excludes this effect, outside its band"
+            self.conclusion_str = (
+                "Not tested: the model excludes this effect, as outside its band, from a short or "
+                "flat series, or redundant"
+            )
             self.signif_str = ""
 
     def summary(self) -> Table:

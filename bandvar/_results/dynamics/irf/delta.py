@@ -63,7 +63,7 @@ class Errors:
     def covariance(self) -> Array:
         """Give the covariance at each horizon, stacked impulse by impulse."""
         paths, system = self.paths, self.paths.system
-        if not self._by_function and not system.sandwich().robust:
+        if not self._by_function and not system.own_moments:
             at = (paths.impulse[:, None] * system.p + paths.response).ravel()
             return self._classical_covariance()[..., at[:, None], at]
         size = len(paths.impulse) * len(paths.response)
@@ -110,7 +110,7 @@ class Errors:
         shocks, reach = self.paths.impulse[run], linear.reach
         if not self._estimated:
             return linear.variances(whole)
-        if linear.sandwich.robust:
+        if self.paths.system.own_moments:
             return linear.variances(whole, partial(self._scores, reach, shocks))
         out = linear.variances(whole)
         widening = gap_widening(self.paths.system, shocks, reach.equations)

@@ -12,9 +12,10 @@ from bandvar._results.dynamics.irf.values import ResponseValues
 _STDERR = """
         Give the standard errors of the {what}.
 
-        They come from the delta method, with the fit's `cov_type`. After a classical fit the part
-        that is due to `sigma_u` assumes normal errors, as in statsmodels; after a robust fit it
-        does not. If `var_decomp` is a function, they come from 500 seeded bootstrap draws.
+        They come from the delta method, with the fit's `cov_type`. The part that is due to
+        `sigma_u` assumes normal errors, as in statsmodels, unless the fit is robust and the
+        residuals have excess kurtosis. If `var_decomp` is a function, they come from 500 seeded
+        bootstrap draws.
 
         Parameters
         ----------
