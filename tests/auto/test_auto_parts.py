@@ -115,10 +115,12 @@ def test_the_direct_regression_learns_an_autoregression():
     assert np.sqrt(((forecast - best) ** 2).mean()) < 0.2
 
 
-def test_weights_go_by_precision_and_stay_equal_without_evidence():
+def test_weights_go_by_precision_and_keep_to_the_prior_without_evidence():
     errors = noise(2, 4000).reshape(2, 200, 20) * np.array([1, 2])[:, None, None]
-    np.testing.assert_allclose(fit_weights(errors, 1e6), [0.8, 0.2], atol=0.04)
-    np.testing.assert_allclose(fit_weights(errors, 1e-3), [0.5, 0.5], atol=0.01)
+    np.testing.assert_allclose(fit_weights(errors, 1e6, np.full(2, 0.5)), [0.8, 0.2], atol=0.04)
+    np.testing.assert_allclose(
+        fit_weights(errors, 1e-3, np.array([0.4, 0.6])), [0.4, 0.6], atol=0.01
+    )
     forecasts = np.array([[1.0, 1.0], [3.0, np.nan]])[:, None, None]
     np.testing.assert_allclose(combine(forecasts, np.array([[0.5, 0.5]])).ravel(), [2, 1])
 

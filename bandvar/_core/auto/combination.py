@@ -8,21 +8,22 @@ from scipy.optimize import nnls
 from bandvar._core.auto.filters import TINY, evenly, mean_of
 from bandvar._core.types import Array
 
-#: The pull towards equal weights, in observations.
+#: The pull towards the prior weights, in observations.
 _PULL = 15.0
 
 _MOST_ERRORS = 4000
 
 
-def fit_weights(errors: Array, rows: float) -> Array:
+def fit_weights(errors: Array, rows: float, prior: Array) -> Array:
     """
     Find the weights, not negative and of sum one, with the least absolute error over all series.
 
     `errors` is indexed (member, origin, series), with NaN where the outcome is unknown. They are
     worth `rows` independent observations, since neither series nor overlapping leads add many.
+    The weights are shrunk towards `prior`.
     """
     k = len(errors)
-    weights, known = np.full(k, 1 / k), ~np.isnan(errors.sum(axis=0))
+    weights, known = prior, ~np.isnan(errors.sum(axis=0))
     size = mean_of(np.abs(errors).mean(axis=0), known)
     known &= size > 0
     if not known.any():
@@ -34,7 +35,7 @@ def fit_weights(errors: Array, rows: float) -> Array:
         reweighted = errors.T / np.maximum(np.abs(errors @ weights), 0.3)
         root = np.linalg.cholesky(reweighted @ errors / len(errors) + pull * np.eye(k))
         heavy = 100 * np.linalg.norm(root)  # A heavy extra row holds the sum at one.
-        target = np.r_[np.linalg.solve(root, np.full(k, pull / k)), heavy]
+        target = np.r_[np.linalg.solve(root, pull * prior), heavy]
         weights = nnls(np.vstack([root.T, np.full(k, heavy)]), target)[0]
         weights /= weights.sum()
     return weights

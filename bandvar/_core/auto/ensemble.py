@@ -24,6 +24,9 @@ _LEADS = np.array([1, 2, 4, 8, 16, 32])
 #: The most observations that are held out to weight the members, and the most origins among them.
 _HELD_OUT, _HELD_OUT_ORIGINS = 400, 100
 
+#: The other series must earn their place: a VAR starts with this share of another member's weight.
+_SYSTEM_PRIOR = 0.5
+
 #: The most origins whose errors give the intervals.
 _ERROR_ORIGINS = 600
 
@@ -182,7 +185,9 @@ def _weigh(
     outcomes = history.outcomes(origins, leads)
     errors = outcomes - np.array(forecasts)
     rows = np.maximum(n - first - leads + 1, 1) / np.sqrt(leads)
-    weights = np.array([fit_weights(errors[:, :, a], rows[a]) for a in range(len(leads))])
+    prior = np.r_[np.ones(3), np.full(len(systems), _SYSTEM_PRIOR)]
+    prior /= prior.sum()
+    weights = np.array([fit_weights(errors[:, :, a], rows[a], prior) for a in range(len(leads))])
     plain = combine(np.array(forecasts[:3]), _of_alone(weights))
     known = ~np.isnan(errors).any(axis=0)
     best = mean_of(np.abs(outcomes - combine(np.array(forecasts), weights)), known) + 1e-12
