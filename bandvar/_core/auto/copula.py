@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from bandvar._core.auto.filters import TINY, evenly, mean_of
+from bandvar._core.linalg.triangular import upper_factor
 from bandvar._core.types import Array
 
 _MOST_ORIGINS = 200
@@ -125,6 +126,6 @@ def _shrunk_root(shocks: Array, loading: Array, overlap: int) -> tuple[Array, Ar
     noise = (1 - squared) ** 2 / max(min(n, len(shocks) / np.sqrt(overlap)), 1)
     share = np.clip(noise / (max(squared, 0) + TINY), 0.02, 1)
     if n > p:
-        rest = np.linalg.qr(rest, mode="r")
+        rest = upper_factor(rest)
     root = np.column_stack([loading, (rest * np.sqrt((1 - share) * (1 - loading**2))).T])
     return root, np.sqrt(np.maximum(1 - (root**2).sum(axis=1), 0))
