@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -22,12 +23,13 @@ from bandvar._data.frames.advice import advice_for
 from bandvar._data.new_data import extended, read_like
 from bandvar._data.sample import Sample, read_sample
 from bandvar._estimators.distances import read_distances
+from bandvar._model.from_long import FromLong
 from bandvar._report.table import Report
 from bandvar._results.io.encoding import Store
 from bandvar._results.io.saving import Archived, check_estimate
 
 
-class AutoBandedVAR:
+class AutoBandedVAR(FromLong):
     """
     Forecast a panel as it was published, with no options.
 
@@ -72,8 +74,13 @@ class AutoBandedVAR:
     def __init__(
         self, endog: Any, exog: Any = None, *, distances: Any = None, period: Any = None
     ) -> None:
-        with advice_for(endog):
-            self._sample = read_sample(endog, exog, None, None, "drop", odd_series=True)
+        try:
+            with advice_for(endog):
+                self._sample = read_sample(endog, exog, None, None, "drop", odd_series=True)
+        except ValueError as error:  # The advice for a long table is to name this class.
+            advice = re.sub(r"\bBandedVAR(?=\.from_long)", "AutoBandedVAR", str(error))
+            error.args = (advice.replace(", missing='drop')", ")"),)
+            raise
         neighbours = read_distances(distances, self._sample.names)
         self._settings = Settings(read_periods(period), neighbours)
 

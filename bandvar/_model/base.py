@@ -17,14 +17,14 @@ from bandvar._core.types import Array
 from bandvar._data.cells import as_frame, is_labelled
 from bandvar._data.formula.design import Formula
 from bandvar._data.frames.advice import advice_for
-from bandvar._data.frames.long import wide_frame
 from bandvar._data.preparation.arguments import with_options
 from bandvar._data.sample import Sample, is_lagged, read_sample, with_dates
+from bandvar._model.from_long import FromLong
 
 Model = TypeVar("Model", bound="ModelBase")
 
 
-class ModelBase(VAR):
+class ModelBase(FromLong, VAR):
     """A checked copy of the data. The parent's constructor would join the two sides of a gap."""
 
     #: These depend on a fit, which leaves the model as it was: read them from the results.
@@ -58,35 +58,6 @@ class ModelBase(VAR):
             exog_lags=exog_lags,
             outliers=outliers,
         )
-
-    @classmethod
-    def from_long(
-        cls: type[Model], data: Any, *, time: Any, series: Any, value: Any, **options: Any
-    ) -> Model:
-        """
-        Make a model from a long table, which has one row for each date and series.
-
-        Parameters
-        ----------
-        data : DataFrame
-            The table, from pandas, polars or Arrow.
-        time : label or list of labels
-            The column of dates, or several such as year and quarter.
-        series : label or list of labels
-            The column that names the series, or several. The series keep the order in which they
-            first appear, unless the column is numeric or categorical.
-        value : label
-            The column of values.
-        **options
-            Further arguments of the constructor, such as ``missing`` or ``transform``.
-
-        Returns
-        -------
-        BandedVAR
-            The model of the wide frame, which `to_frame` shows.
-        """
-        with advice_for(data, time, series):
-            return cls(wide_frame(data, time, series, value), **options)
 
     @classmethod
     def from_formula(

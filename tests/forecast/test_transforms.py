@@ -1,6 +1,7 @@
 """Data as published: curves and differences, and forecasts back in the same units."""
 
 import io
+import re
 
 import dense
 import numpy as np
@@ -194,3 +195,12 @@ def test_factors_are_the_principal_components_on_the_models_scale():
     mean = dense.ahead(res, np.log(DATA[-3:]).to_numpy(), 3, diff=1)[0]
     assert_allclose(reloaded(res).forecast(3), np.exp(mean))
     assert BandedVAR(DATA).fit(1, bandwidth=0).factors.shape == (120, 0)
+
+
+def test_the_automatic_model_points_a_long_table_to_its_own_constructor():
+    df = DATA.rename_axis("day").reset_index().melt("day").drop(index=5)
+    with pytest.raises(ValueError, match=r"AutoBandedVAR\.from_long") as error:
+        bandvar.AutoBandedVAR(df)
+    call = re.search(r"AutoBandedVAR\.from_long\(.*?\)", str(error.value)).group()
+    model = eval(call, {"AutoBandedVAR": bandvar.AutoBandedVAR, "df": df})
+    assert_allclose(model.to_frame()[6:], DATA[6:])

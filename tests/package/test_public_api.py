@@ -7,7 +7,7 @@ import bandvar
 
 PINNED = Path(__file__).parents[1] / "public_api.txt"
 TOOLS = ("datasets", "evaluation", "ordering", "results", "seasonal", "simulation")
-CONSTRUCTED = ("BandedVAR", "SeasonalMeans")
+CONSTRUCTED = ("AutoBandedVAR", "BandedVAR", "Forecaster", "SeasonalMeans")
 
 
 def signature(function):

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from released_views import VIEWS
 
-from bandvar import BandedVAR, BandedVARResults
+from bandvar import AutoBandedVARResults, BandedVAR, BandedVARResults
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandvar.BandedVARWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -121,3 +121,14 @@ def test_every_kind_of_object_that_the_first_release_pickled_opens_whole(name):
     assert repr(found)
     for each in (found, pickle.loads(pickle.dumps(found))):
         assert_allclose(np.asarray(VIEWS[name](each), float), expected, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["v2_options", "v2_structure", "v2_auto"])
+def test_files_of_format_2_open_and_forecast_as_they_did(name):
+    kind = AutoBandedVARResults if name == "v2_auto" else BandedVARResults
+    res = kind.load(FIXTURES / f"{name}.bandvar")
+    expected = json.loads((FIXTURES / "expected.json").read_text())[name]
+    future = expected["exog_future"]
+    assert_allclose(res.forecast(2, exog_future=future), expected["median"], rtol=1e-7)
+    assert_allclose(res.get_forecast(2, future).quantile(0.9), expected["upper"], rtol=1e-7)
+    assert "Series" in str(res.summary())
