@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import special, stats
 
-from bandvar import BandedVAR, BandedVARResults
+from bandvar import AutoBandedVAR, BandedVAR, BandedVARResults
 
 pytestmark = pytest.mark.filterwarnings("ignore::bandvar.BandedVARWarning")
 
@@ -200,7 +200,7 @@ def test_factors_are_the_principal_components_on_the_models_scale():
 def test_the_automatic_model_points_a_long_table_to_its_own_constructor():
     df = DATA.rename_axis("day").reset_index().melt("day").drop(index=5)
     with pytest.raises(ValueError, match=r"AutoBandedVAR\.from_long") as error:
-        bandvar.AutoBandedVAR(df)
+        AutoBandedVAR(df)
     call = re.search(r"AutoBandedVAR\.from_long\(.*?\)", str(error.value)).group()
-    model = eval(call, {"AutoBandedVAR": bandvar.AutoBandedVAR, "df": df})
+    model = eval(call, {"AutoBandedVAR": AutoBandedVAR, "df": df})
     assert_allclose(model.to_frame()[6:], DATA[6:])
