@@ -263,5 +263,5 @@ def _volatility(size: int, rng: np.random.Generator) -> Iterator[Array]:
     log_variance = rng.standard_normal(size)
     while True:
         yield np.exp(log_variance / 2 - 0.25)
-        news = np.sqrt(1 - _VOLATILITY_PERSISTENCE**2) * rng.standard_normal(size)
-        log_variance = _VOLATILITY_PERSISTENCE * log_variance + news
+        innovation = np.sqrt(1 - _VOLATILITY_PERSISTENCE**2) * rng.standard_normal(size)
+        log_variance = _VOLATILITY_PERSISTENCE * log_variance + innovation

@@ -29,7 +29,10 @@ def summarise(choices: Choices, sample: Sample, parts: Parts) -> Report:
     by_use = np.argsort(-counts, kind="stable")
     overview = [
         ["Series:", f"{len(sample.names):,}"],
-        ["Sample:", f"{date_text(index[0])} to {date_text(index[-1])} ({len(index):,} dates)"],
+        [
+            "Sample:",
+            f"{date_text(index[0])} to {date_text(index[-1])} ({len(index):,} observations)",
+        ],
         ["Transform:", ", ".join(f"{curves[j]} ({counts[j]:,} series)" for j in by_use)],
         ["Seasonal cycles:", _seasons(choices)],
         ["Spikes:", _spikes(sample, parts.spikes, ensemble.adjustment.persistence)],

@@ -16,8 +16,8 @@ def check_terms(sample: Sample, trend: str, z: Array, lags: int) -> None:
     used = complete_rows(z[lags:])
     if len(used) <= z.shape[1]:
         raise ValueError(
-            f"Too few dates: {len(used)} usable rows have all of exog, and the trend and exog "
-            f"alone are {z.shape[1]} regressors. Use fewer exog columns, or fill their gaps."
+            f"Too few observations: {len(used)} have all of exog, and the trend and exog alone "
+            f"are {z.shape[1]} regressors. Use fewer exog columns, or fill their gaps."
         )
     for j in dependent_terms(used)[:1]:
         name = [*TRENDS[trend], *sample.exog_names][j]

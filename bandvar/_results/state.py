@@ -186,7 +186,7 @@ class FittedState:
         if lower is None:
             raise ValueError(
                 f"{what} is undefined, because the residual covariance of {self.neqs:,} series on "
-                f"{dates:,} dates is singular. Use {instead}."
+                f"{dates:,} observations is singular. Use {instead}."
             )
         return lower
 

@@ -149,8 +149,8 @@ def _informative(exog: pd.DataFrame | None, stretch: Stretch, lags: int) -> Iter
     always, tried = redundant(exog), set[str]()
     for skip in range(min(lags + _LONGEST_LAG, (stretch.stop - stretch.start) // 2) + 1):
         rows = exog.iloc[stretch.start + skip : stretch.stop - min(skip, lags)]
-        if not (idle := redundant(rows) - always) <= tried:
-            tried |= idle
+        if not (unused := redundant(rows) - always) <= tried:
+            tried |= unused
             yield [name for name in exog.columns if name not in tried]
 
 

@@ -351,13 +351,13 @@ def test_too_few_dates_name_a_model_that_fits(n):
         model.fit(lags=3, bandwidth=3)
     d, k = map(int, re.search(r"fit\(lags=(\d), bandwidth=(\d)\)", str(caught.value)).groups())
     model.fit(lags=d, bandwidth=k)
-    with pytest.raises(ValueError, match="Too few dates"):
+    with pytest.raises(ValueError, match="Too few observations"):
         model.fit(lags=d, bandwidth=k + 1)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])
 def test_too_few_dates_for_any_model(n):
-    with pytest.raises(ValueError, match=r"Too few dates.*needs 4 dates"):
+    with pytest.raises(ValueError, match=r"Too few observations.*needs 4 dates"):
         BandedVAR(DATA[:n]).fit()
 
 

@@ -15,7 +15,7 @@ from bandvar._core.design.regressors import observations, with_early_dates
 from bandvar._core.design.terms import mean_filled
 from bandvar._core.estimators.ols import LeastSquares, least_squares
 from bandvar._core.process import stability
-from bandvar._core.process.forecast import fill_gaps, stand_ins
+from bandvar._core.process.forecast import fill_gaps, imputed_means
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array, Mapper, serial
 
@@ -211,8 +211,8 @@ class Estimate:
         n, d = len(y), self.pattern.lags
         holes = np.isnan(y) if imputed_from is not None and np.isnan(y.sum()) else None
         if holes is not None:
-            drive = mean_filled(z) @ self.term_coefs
-            y = fill_gaps(self.process, y, drive[d:], stand_ins(y, imputed_from))
+            intercepts = mean_filled(z) @ self.term_coefs
+            y = fill_gaps(self.process, y, intercepts[d:], imputed_means(y, imputed_from))
         common = (y @ self.right.T) if self.factors is None else self.factors.values(y, z)
         # Whole rows multiply without a copy, and the dates are cut afterwards.
         out = (self.process.matrices[0] @ y.T)[:, d - 1 : n - 1]

@@ -27,7 +27,7 @@ class Innovations:
     nobs: int
 
     def is_reliable(self, given: int) -> bool:
-        """Tell whether the sample covariance can bear a regression on `given` series."""
+        """Tell whether the sample covariance suffices for a regression on `given` series."""
         return len(self.root) < self.nobs and OBSERVATIONS_A_SERIES * given <= self.nobs
 
     @cached_property

@@ -26,7 +26,7 @@ class Gaussian:
 
     Attributes
     ----------
-    drive : ndarray
+    intercepts : ndarray
         The deterministic part of each date after `start`.
     innovations : callable
         Gives the covariance of the shocks, which a plain point forecast does without.
@@ -38,7 +38,7 @@ class Gaussian:
 
     process: Process
     start: State
-    drive: Array
+    intercepts: Array
     innovations: Callable[[], Innovations]
     conditions: Array | None = None
     lead: int = 0
@@ -50,7 +50,7 @@ class Gaussian:
 
     def variance(self, weights: Any = None) -> Array:
         """Give the variance of each series, or of the sums with these rows of `weights`."""
-        out = error_variance(self.process, self.innovations().root, len(self.drive), weights)
+        out = error_variance(self.process, self.innovations().root, len(self.intercepts), weights)
         out = np.pad(out, ((self.lead, 0), (0, 0)))
         for errors in self._start_errors():
             out += [sum_of_squares(row, weights) for row in errors]
@@ -71,7 +71,7 @@ class Gaussian:
         """Give the paths that follow from shocks indexed (date, series, draw)."""
         units = rng.standard_normal((self.start.loadings.shape[1], shocks.shape[2]))
         start = self.start.values[:, :, None] + self.start.errors(units)
-        return self._conditioned(self._run(start, self.drive[:, :, None] + shocks))
+        return self._conditioned(self._run(start, self.intercepts[:, :, None] + shocks))
 
     def surprise(self) -> float:
         """Give the squared Mahalanobis distance of all fixed values from their forecasts."""
@@ -83,10 +83,10 @@ class Gaussian:
 
     @cached_property
     def _free_mean(self) -> Array:
-        return self._run(self.start.values, self.drive)
+        return self._run(self.start.values, self.intercepts)
 
-    def _run(self, start: Array, drive: Array) -> Array:
-        path = self.process.run(start, drive)
+    def _run(self, start: Array, intercepts: Array) -> Array:
+        path = self.process.run(start, intercepts)
         return np.concatenate([start[-self.lead :], path]) if self.lead else path
 
     def _conditioned(self, paths: Array) -> Array:
@@ -99,7 +99,7 @@ class Gaussian:
 
     def _start_errors(self) -> Iterator[Array]:
         """Yield the future errors that are due to a few of the start's unit shocks at a time."""
-        (steps, p), count = self.drive.shape, self.start.loadings.shape[1]
+        (steps, p), count = self.intercepts.shape, self.start.loadings.shape[1]
         size = max(CHUNK_DOUBLES // (p * (self.process.lags + steps)), 1)
         for a in range(0, count, size):
             start = self.start.errors(np.eye(count, min(size, count - a), -a))
@@ -116,17 +116,17 @@ class Gaussian:
 
     def _links(self, shrunk: bool) -> Array:
         """Give the covariance of every value with each fixed one."""
-        dates, (steps, p) = self._cells[0] - self.lead, self.drive.shape
+        dates, (steps, p) = self._cells[0] - self.lead, self.intercepts.shape
         series, which = np.unique(self._cells[1], return_inverse=True)
         picks = np.zeros((p, len(series)))
         picks[series, np.arange(len(series))] = 1.0
-        drive = np.zeros((steps, p, len(dates)))
+        intercepts = np.zeros((steps, p, len(dates)))
         rows = np.hstack(list(self.process.responses(picks, dates.max(), transpose=True)))
         moved = self.innovations().times(rows, shrunk).T.reshape(-1, len(series), p)
         for age, each in enumerate(moved):
             later = np.flatnonzero(dates >= age)
-            drive[dates[later] - age, :, later] = each[which[later]]
-        links = self._run(np.zeros((self.process.lags, p, len(dates))), drive)
+            intercepts[dates[later] - age, :, later] = each[which[later]]
+        links = self._run(np.zeros((self.process.lags, p, len(dates))), intercepts)
         for errors in self._start_errors():
             links += errors @ errors[self._cells].T
         return links

@@ -111,14 +111,14 @@ def filtered(
         return State.known(levels[-d:])
     usual, shocks = prior(), innovations()
     hidden = np.isnan(history.terms)
-    drive = np.where(hidden, usual.term_mean, history.terms) @ term_coefs
+    intercepts = np.where(hidden, usual.term_mean, history.terms) @ term_coefs
     seen = np.where(history.outliers[:, None] & (history.diff == 0), np.nan, levels)
     first = _first_row(np.isnan(seen), history, d)
-    state = _initial(process, seen[:first], drive[d:first], history.diff, usual, shocks)
+    state = _initial(process, seen[:first], intercepts[d:first], history.diff, usual, shocks)
     for t in range(first, len(levels)):
         unsure = term_coefs[hidden[t]].T @ usual.term_root[hidden[t]] if hidden[t].any() else None
         row = np.full(process.p, np.nan) if history.outliers[t] else seen[t]
-        state = advance(process, state, drive[t], row, shocks, unsure)
+        state = advance(process, state, intercepts[t], row, shocks, unsure)
         if history.outliers[t] and history.diff.any():
             state = _rebased(state, levels[t], history.diff)
     return state
@@ -127,13 +127,13 @@ def filtered(
 def advance(
     process: Process,
     state: State,
-    drive: Array,
+    intercepts: Array,
     row: Array,
     shocks: Innovations,
     unsure: Array | None = None,
 ) -> State:
-    """Move on by one date with values `row`; `unsure` holds the loadings of an error in `drive`."""
-    missing, mean = np.isnan(row), process.step(state.values) + drive
+    """Move on to a date with values `row`; `unsure` holds an error's loadings in `intercepts`."""
+    missing, mean = np.isnan(row), process.step(state.values) + intercepts
     seen, kept = ~missing, state.loadings[state.unknown[0].sum() :]
     values = np.vstack([state.values[1:], np.where(missing, mean, row)])
     unknown = np.vstack([state.unknown[1:], missing])
@@ -158,16 +158,16 @@ def advance(
     return State(values, unknown, _compressed(loadings), surprise)
 
 
-def _update(loadings: Array, signal: Array, news: Array, noisy: bool) -> tuple[Array, float]:
-    """Condition `loadings`, in place, on ``signal @ shocks = news``, with or without unit noise."""
+def _update(loadings: Array, signal: Array, innovation: Array, noisy: bool) -> tuple[Array, float]:
+    """Condition `loadings`, in place, on ``signal @ shocks = innovation``, perhaps with noise."""
     if not signal.size:
-        return np.zeros(len(loadings)), float(news @ news)
+        return np.zeros(len(loadings)), float(innovation @ innovation)
     left, sizes, right = np.linalg.svd(signal, full_matrices=False)
-    keep = sizes > 1e-7  # An identity among the series gives the same news twice.
-    along, sizes, right = news @ left[:, keep], sizes[keep], right[keep]
+    keep = sizes > 1e-7  # An identity among the series gives the same information twice.
+    along, sizes, right = innovation @ left[:, keep], sizes[keep], right[keep]
     total, moved = sizes**2 + noisy, loadings @ right.T
     loadings -= (moved * (1 - np.sqrt(noisy / total))) @ right
-    surprise = along**2 @ (1 / total) + noisy * (news @ news - along @ along)
+    surprise = along**2 @ (1 / total) + noisy * (innovation @ innovation - along @ along)
     return moved @ (sizes * along / total), float(surprise)
 
 
@@ -194,7 +194,12 @@ def _run_lengths(holes: Array) -> Array:
 
 
 def _initial(
-    process: Process, levels: Array, drive: Array, diff: Array, prior: Prior, shocks: Innovations
+    process: Process,
+    levels: Array,
+    intercepts: Array,
+    diff: Array,
+    prior: Prior,
+    shocks: Innovations,
 ) -> State:
     """Fill the gaps before the filter starts by one-step predictions, with rough variances."""
     n, d, holes = len(levels), process.lags, np.isnan(levels)
@@ -202,7 +207,7 @@ def _initial(
         return State.known(levels[-d:])
     counts = (~holes).sum(axis=0)
     means = np.where(counts > 0, np.nansum(levels, axis=0) / np.maximum(counts, 1), prior.mean)
-    values = fill_gaps(process, levels, drive, np.where(diff > 0, means, prior.mean))[-d:]
+    values = fill_gaps(process, levels, intercepts, np.where(diff > 0, means, prior.mean))[-d:]
     if n == d:
         return State(values, holes, np.diag(prior.spread[np.nonzero(holes)[1]]))
     blocks = []

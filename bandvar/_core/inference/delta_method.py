@@ -137,9 +137,9 @@ class Linearisation:
         reach, steps = self.reach, len(shocks)
         by_rows = steps * len(reach.response) * len(active) / 2
         if reach.form != "long" and by_rows > self._step_cost(shocks.shape[2]):
-            drive = np.zeros((steps, len(reach.equations), shocks.shape[2]))
-            drive[:, active] = shocks
-            out = self._within.run(np.zeros((1, 1, 1)), drive)
+            intercepts = np.zeros((steps, len(reach.equations), shocks.shape[2]))
+            intercepts[:, active] = shocks
+            out = self._within.run(np.zeros((1, 1, 1)), intercepts)
             out = out.take(np.searchsorted(reach.equations, reach.response), axis=1)
             return out.cumsum(axis=0) if reach.form == "cum" else out
         rows, count = reach.rows[:steps].take(active, axis=2), len(reach.response)

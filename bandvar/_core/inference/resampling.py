@@ -11,7 +11,7 @@ import numpy as np
 from bandvar._core.design.terms import mean_filled
 from bandvar._core.estimators.estimate import Estimate
 from bandvar._core.process.common_part import common_part
-from bandvar._core.process.forecast import stand_ins
+from bandvar._core.process.forecast import imputed_means
 from bandvar._core.process.innovations import unit_rows
 from bandvar._core.process.shocks import normal_shocks
 from bandvar._core.types import Array, Mapper
@@ -86,12 +86,12 @@ class Resampler:
         """Draw samples, indexed (date, series, draw)."""
         process, d = self.estimate.process, self.estimate.pattern.lags
         z = mean_filled(self.z)
-        drive = z @ self.estimate.term_coefs
-        start = np.where(np.isnan(self.y[:d]), stand_ins(self.y), self.y[:d])[:, :, None]
+        intercepts = z @ self.estimate.term_coefs
+        start = np.where(np.isnan(self.y[:d]), imputed_means(self.y), self.y[:d])[:, :, None]
         if self.burn:
             shocks = self._normal(self.burn + d, count, rng)
-            start = process.run(start, drive[:d].mean(axis=0)[:, None] + shocks)[-d:]
-        path = process.run(start, drive[d:, :, None] + self._shocks(len(z) - d, count, rng))
+            start = process.run(start, intercepts[:d].mean(axis=0)[:, None] + shocks)[-d:]
+        path = process.run(start, intercepts[d:, :, None] + self._shocks(len(z) - d, count, rng))
         samples = np.concatenate([np.broadcast_to(start, (d, *path.shape[1:])), path])
         samples[np.isnan(self.y)] = np.nan
         return samples
@@ -143,8 +143,8 @@ def resampled_residuals(resid: Array, root: Array, centre: bool, rng: np.random.
         common = common_part(x, present)
         rest = _from_nearby(x - common, present, rng) * rng.choice([-1.0, 1.0], n)
         x = np.where(present, x, common + rest)
-    idle = ~x.any(axis=1)
-    x[idle] = rng.standard_normal((idle.sum(), n))
+    inert = ~x.any(axis=1)
+    x[inert] = rng.standard_normal((inert.sum(), n))
     if centre:
         x -= x.mean(axis=1, keepdims=True)
     x = unit_rows(x)

@@ -12,27 +12,27 @@ from bandvar._core.types import Array
 CHUNK_DOUBLES = 2**22
 
 
-def stand_ins(y: Array, trained: Array | None = None) -> Array:
+def imputed_means(y: Array, trained: Array | None = None) -> Array:
     """Give each series' mean; for one with no value in `y`, its mean in `trained`, or else 0."""
     counts = (~np.isnan(y)).sum(axis=0)
     means = np.nansum(y, axis=0) / np.maximum(counts, 1)
     if trained is not None:
-        means[counts == 0] = stand_ins(trained[:, counts == 0])
+        means[counts == 0] = imputed_means(trained[:, counts == 0])
     return means
 
 
-def fill_gaps(process: Process, y: Array, drive: Array, means: Array) -> Array:
+def fill_gaps(process: Process, y: Array, intercepts: Array, means: Array) -> Array:
     """
     Replace each missing value by its one-step prediction, date by date.
 
-    `drive` holds the terms' part of the dates after the first d. On those first dates there is
+    `intercepts` holds the terms' part of the dates after the first d. On those first dates there is
     nothing to predict from, and the series' `means` stand in.
     """
     d, y = process.lags, np.array(y, order="C")
     holes = np.isnan(y)
     y[:d] = np.where(holes[:d], means, y[:d])
     for t in np.flatnonzero(holes[d:].any(axis=1)):
-        np.copyto(y[t + d], process.step(y[t : t + d]) + drive[t], where=holes[t + d])
+        np.copyto(y[t + d], process.step(y[t : t + d]) + intercepts[t], where=holes[t + d])
     return y
 
 

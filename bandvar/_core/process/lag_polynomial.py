@@ -85,10 +85,12 @@ class Process:
             out += (left if rows is None else left[rows]) @ np.concatenate(factors)
         return out
 
-    def run(self, start: Array, drive: Array) -> Array:
-        """Continue from the d values `start`, adding one row of `drive` at each date."""
-        path = np.concatenate([np.broadcast_to(start, (self.lags, *drive.shape[1:])), drive])
-        for t in range(len(drive)):
+    def run(self, start: Array, intercepts: Array) -> Array:
+        """Continue from the d values `start`, adding one row of `intercepts` at each date."""
+        path = np.concatenate(
+            [np.broadcast_to(start, (self.lags, *intercepts.shape[1:])), intercepts]
+        )
+        for t in range(len(intercepts)):
             path[t + self.lags] += self.step(path[t : t + self.lags])
         return path[self.lags :]
 

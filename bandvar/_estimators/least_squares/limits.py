@@ -24,8 +24,8 @@ def check_dates(design: Design, bandwidth: int, lags: int, search: bool) -> None
         return
     need = "A search needs twice as many" if search else "A fit needs more"
     raise ValueError(
-        f"Too few dates: {n} dates less {counted(lags, 'lag')} leave {rows} usable rows, and "
-        f"at bandwidth {bandwidth} the widest equation has {size} regressors. {need} rows "
+        f"Too few observations: {n} less {counted(lags, 'lag')} leave {rows} usable rows, and at "
+        f"bandwidth {bandwidth} the widest equation has {size} regressors. {need} observations "
         f"{'as' if search else 'than'} regressors. {_way_out(design, lags)}"
     )
 

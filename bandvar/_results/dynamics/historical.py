@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bandvar._core.design.terms import mean_filled
-from bandvar._core.process.forecast import stand_ins
+from bandvar._core.process.forecast import imputed_means
 from bandvar._core.process.history import contributions, memory
 from bandvar._core.types import Array
 from bandvar._report import dynamics_plots
@@ -144,7 +144,7 @@ def decompose(
     estimate, process, d = system.estimate, system.estimate.process, system.estimate.pattern.lags
     z, coefs = mean_filled(z)[d:], estimate.term_coefs
     path = np.array(y, order="C")
-    path[:d] = np.where(np.isnan(y[:d]), stand_ins(y, trained), y[:d])
+    path[:d] = np.where(np.isnan(y[:d]), imputed_means(y, trained), y[:d])
     innovations: Array = np.empty((len(z), system.p))
     for t, terms in enumerate(z):  # A missing value has no innovation of its own.
         predicted = process.step(path[t : t + d]) + terms @ coefs

@@ -190,10 +190,10 @@ class Multipliers:
     def _whole(self) -> Array:
         """The dynamic multipliers of every series."""
         estimate = self._system.estimate
-        drive = np.zeros((self.steps + 1, self._system.p, len(self._columns)))
+        intercepts = np.zeros((self.steps + 1, self._system.p, len(self._columns)))
         for j, at in enumerate(self._columns.values()):
-            drive[: len(at), :, j] = estimate.term_coefs[list(at)[: self.steps + 1]]
-        return estimate.process.run(np.zeros((1, 1, 1)), drive)
+            intercepts[: len(at), :, j] = estimate.term_coefs[list(at)[: self.steps + 1]]
+        return estimate.process.run(np.zeros((1, 1, 1)), intercepts)
 
     def _stderr(self, response: Array, which: Sequence[int], cum: bool) -> Array:
         self._system.need_least_squares("A standard error of a multiplier")

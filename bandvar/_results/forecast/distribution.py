@@ -110,7 +110,7 @@ class Normal(Distribution):
 
     def block(self, count: int, rng: np.random.Generator) -> Array:
         """Draw paths, indexed (draw, date, series)."""
-        paths = self.levels.paths(self._shocks(len(self.levels.drive), count, rng), rng)
+        paths = self.levels.paths(self._shocks(len(self.levels.intercepts), count, rng), rng)
         return self._pinned(self.transform.inverse(paths.transpose(2, 0, 1)))
 
     def point(self) -> Array:

@@ -67,16 +67,16 @@ class RecursionMixin(AdviceMixin):
 
     def _levels_after(self, start: State, terms: Array, fixed: Array | None = None) -> Gaussian:
         """Give the distribution of the levels on the dates of `terms`, given those `fixed`."""
-        process, drive, lead = self._level_process, terms @ self._estimate.term_coefs, 0
+        process, intercepts, lead = self._level_process, terms @ self._estimate.term_coefs, 0
         if fixed is not None and np.isfinite(fixed[0]).sum() > _MANY_FIXED:
-            start, lead = advance(process, start, drive[0], fixed[0], self._innovations), 1
+            start, lead = advance(process, start, intercepts[0], fixed[0], self._innovations), 1
             fixed = np.vstack([np.full(self.neqs, np.nan), fixed[1:]])
         count = 0 if fixed is None else int(np.isfinite(fixed).sum())
         if count:
             shape = len(terms) + process.lags, self.neqs, count
             check_dense("The scenario", shape, "fewer conditions or steps")
         lazily = self._lazy("_innovations")
-        return Gaussian(process, start, drive[lead:], lazily, fixed if count else None, lead)
+        return Gaussian(process, start, intercepts[lead:], lazily, fixed if count else None, lead)
 
     def _error_variance(self, steps: int, _: Any = None) -> Array:
         """Give the forecast variances. Pickles of release 0.1.0's forecasts name this method."""

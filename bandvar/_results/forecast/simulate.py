@@ -84,16 +84,18 @@ class SimulatingMixin(RecursionMixin, DynamicsMixin):
         count = 1 if nsimulations is None else whole(nsimulations, "nsimulations", 1)
         check_dense("simulate_var()", (count, steps, p), "fewer steps or simulations")
         if offset is None:
-            drive = self._simulated_terms(origin, steps, exog) @ self._estimate.term_coefs
+            intercepts = self._simulated_terms(origin, steps, exog) @ self._estimate.term_coefs
         elif np.shape(offset) in ((p,), (steps, p)):
-            drive = np.broadcast_to(np.asarray(offset, dtype=float), (steps, p))[d:]
+            intercepts = np.broadcast_to(np.asarray(offset, dtype=float), (steps, p))[d:]
         else:
             raise ValueError(
                 f"offset must have shape ({p},) or ({steps}, {p}); got {np.shape(offset)}."
             )
         start = np.broadcast_to(self._initial_levels(initial_values)[..., None], (d, p, count))
         shocks = normal_shocks(self._root, (steps - d,), (count,), generator(rng, seed))
-        levels = np.concatenate([start, self._level_process.run(start, drive[:, :, None] + shocks)])
+        levels = np.concatenate(
+            [start, self._level_process.run(start, intercepts[:, :, None] + shocks)]
+        )
         paths = sample.transform.inverse(levels.transpose(2, 0, 1))
         return paths[0] if nsimulations is None else paths
 

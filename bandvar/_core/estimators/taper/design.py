@@ -38,7 +38,7 @@ class Common:
         The mean and the principal components.
     z : ndarray, shape (n - 1, m)
         An orthonormal basis of the unpenalised columns.
-    calm, recency : ndarray, shape (n - 1,)
+    inverse_volatility, recency : ndarray, shape (n - 1,)
         The two parts of each date's weight.
     rho : float
         The panel's persistence. The response, and each regressor after the first lag, is a value
@@ -49,7 +49,7 @@ class Common:
     layout: Layout
     factors: Array
     z: Array
-    calm: Array
+    inverse_volatility: Array
     recency: Array
     rho: float
 
@@ -164,7 +164,7 @@ def build_designs(block: Block, common: Common) -> Iterator[Design]:
         alike.setdefault(known.tobytes(), []).append(i)
     for group in alike.values():
         known = usable[group[0]]
-        weights = known**2 * common.calm * common.recency
+        weights = known**2 * common.inverse_volatility * common.recency
         # Volatile dates say little about slopes, but they count in full towards a series' mean.
         onto = projector(common.z, (known > 0) * common.recency)
         leverage = (onto * common.z).sum(axis=1)

@@ -135,7 +135,9 @@ def _restrain(panel: Panel, process: Process, errors: Errors) -> tuple[Process, 
         return out
 
     def loss(trial: Process) -> float:
-        squares = (errors_of(trial).resid * errors.known) ** 2 @ (common.calm * common.recency)
+        squares = (errors_of(trial).resid * errors.known) ** 2 @ (
+            common.inverse_volatility * common.recency
+        )
         return float(np.log(squares + 1e-9).mean())
 
     shrinkage = needed_shrinkage(process, panel.own, panel.own_radius, loss)

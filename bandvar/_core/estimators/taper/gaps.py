@@ -1,4 +1,4 @@
-"""Which dates an equation may use, and stand-ins for the regressors that a gap hides."""
+"""Which dates an equation may use, and imputed values for the regressors that a gap hides."""
 
 from __future__ import annotations
 

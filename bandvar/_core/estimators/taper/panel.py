@@ -35,7 +35,9 @@ class Panel:
         self.own_radius = scaling.radius
         # The weights discount a crash of the whole panel. One in a few series becomes a gap.
         counted = 1.0 * (scaling.shocks != 0) * self.moves[:, None]
-        self.outliers = find_outliers(scaling.shocks * np.sqrt(scaling.calm), counted, SWAYS_SLOPES)
+        self.outliers = find_outliers(
+            scaling.shocks * np.sqrt(scaling.inverse_volatility), counted, SWAYS_SLOPES
+        )
         if self.outliers.any():
             y = np.vstack([y[:1], np.where(self.outliers.T, np.nan, y[1:])])
             scaling = standardise(y, basis, constant)
@@ -49,13 +51,15 @@ class Panel:
         typical = np.flatnonzero(share >= share.max() / 4)
         self.ranked = typical[np.argsort(scaling.rho[typical].round(9), kind="stable")]
 
-        self.right = factor_weights(scaling.shocks, share, scaling.recency * scaling.calm)
+        self.right = factor_weights(
+            scaling.shocks, share, scaling.recency * scaling.inverse_volatility
+        )
         self.series = fill_gaps(scaling.x, scaling.rho, lags - 1)
         self.common = Common(
             layout=equation_layout(lags, self.ring.shape[1], len(self.right)),
             factors=self.right @ self.series,
             z=basis,
-            calm=scaling.calm,
+            inverse_volatility=scaling.inverse_volatility,
             recency=scaling.recency,
             rho=float(np.clip(np.median(scaling.rho[typical]), 0.0, 1.0)),
         )

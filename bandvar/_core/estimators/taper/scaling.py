@@ -39,7 +39,7 @@ class Scaling:
         The largest such coefficient in size, if all dates have the same weight.
     shocks : ndarray, shape (p, n - 1)
         The residuals of those autoregressions, and zero where a gap hides them.
-    calm : ndarray, shape (n - 1,)
+    inverse_volatility : ndarray, shape (n - 1,)
         The weight of each date after the first: 1, or less in turbulent times.
     recency : ndarray, shape (n - 1,)
         A second weight, which grows with time. The product of the two averages 1.
@@ -52,7 +52,7 @@ class Scaling:
     rho: Array
     radius: float
     shocks: Array
-    calm: Array
+    inverse_volatility: Array
     recency: Array
 
 
@@ -82,21 +82,23 @@ def standardise(y: Array, z: Array, constant: bool) -> Scaling:
     pairs = ~np.isnan(x[:, 1:]) & ~np.isnan(x[:, :-1])
     counted = np.maximum(pairs[varies].sum(axis=0), 1)
     rho, size, shocks = np.empty(len(x)), np.empty(len(x)), np.empty(pairs.shape)
-    calm, radii = np.ones(len(z)), []
+    inverse_volatility, radii = np.ones(len(z)), []
     step = max(1, _BLOCK_ENTRIES // max(z.size, len(z)))
     for _ in range(2):
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
             rho[rows], size[rows], shocks[rows] = _autoregress(
-                x[rows], z, pairs[rows] * calm, spread[rows]
+                x[rows], z, pairs[rows] * inverse_volatility, spread[rows]
             )
         radii.append(float(np.abs(rho).max()))
         energy = np.einsum("it,it->t", shocks, shocks) / counted
-        calm = _calm(energy, pairs.any(axis=0))
+        inverse_volatility = _inverse_volatility(energy, pairs.any(axis=0))
     x /= size[:, None]
     recency = np.exp(DISCOUNT * np.linspace(-1, 0, len(z)))
-    recency /= (recency * calm).mean()
-    return Scaling(x, centre, scale * size, varies, rho, radii[0], shocks, calm, recency)
+    recency /= (recency * inverse_volatility).mean()
+    return Scaling(
+        x, centre, scale * size, varies, rho, radii[0], shocks, inverse_volatility, recency
+    )
 
 
 def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Array, Array, Array]:
@@ -115,7 +117,7 @@ def _autoregress(x: Array, z: Array, weights: Array, spread: Array) -> tuple[Arr
     return np.where(enough, rho, 0.0), size, shocks / size[:, None]
 
 
-def _calm(energy: Array, seen: Array) -> Array:
+def _inverse_volatility(energy: Array, seen: Array) -> Array:
     """Weight each date by the inverse of the panel's variance around it, if above the median."""
     from scipy.signal import lfilter  # It is slow to import, and only the taper needs it.
 
