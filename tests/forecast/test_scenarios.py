@@ -74,7 +74,11 @@ def test_totals_groups_and_totals_of_groups():
     assert list(groups.predicted_mean) == ["west", "east"]
     assert_allclose(groups.se_mean[["east"]], forecast.aggregate(WEIGHTS.b[2:]).se_mean)
     assert_frame_equal(groups.aggregate().conf_int(), forecast.aggregate().conf_int())
-    assert_allclose(forecast.aggregate({"s1": 2}).se_mean.total, 2 * forecast.se_mean.s1)
+    assert_allclose(forecast.aggregate({"s1": 2.0}).se_mean.total, 2 * forecast.se_mean.s1)
+    numbered = forecast.aggregate({"s0": 1, "s1": 1, "s2": 2, "s3": 2, "s4": 2})
+    assert_allclose(numbered.se_mean[[1, 2]], groups.se_mean)
+    with pytest.raises(TypeError, match="each series to its group"):
+        forecast.aggregate({"west": ["s0", "s1"]})
 
 
 def test_conditions_come_in_several_forms():

@@ -13,7 +13,7 @@ from bandvar._core.forecast.covariance import Innovations
 from bandvar._core.forecast.kalman import State
 from bandvar._core.process.forecast import CHUNK_DOUBLES, error_variance, sum_of_squares
 from bandvar._core.process.lag_polynomial import Process
-from bandvar._core.types import Array
+from bandvar._core.types import Array, Mapper, serial
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +48,11 @@ class Gaussian:
         """The mean."""
         return self._conditioned(self._free_mean[:, :, None])[:, :, 0]
 
-    def variance(self, weights: Any = None) -> Array:
+    def variance(self, weights: Any = None, mapper: Mapper = serial) -> Array:
         """Give the variance of each series, or of the sums with these rows of `weights`."""
-        out = error_variance(self.process, self.innovations().root, len(self.intercepts), weights)
+        out = error_variance(
+            self.process, self.innovations().root, len(self.intercepts), weights, mapper
+        )
         out = np.pad(out, ((self.lead, 0), (0, 0)))
         for errors in self._start_errors():
             out += [sum_of_squares(row, weights) for row in errors]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bandvar._core.process.lag_polynomial import Process
-from bandvar._core.types import Array
+from bandvar._core.types import Array, Mapper, serial
 
 CHUNK_DOUBLES = 2**22
 
@@ -42,18 +42,23 @@ def sum_of_squares(loadings: Array, weights: Any = None) -> Array:
     return np.einsum("ij,ij->i", loadings, loadings)
 
 
-def error_variance(process: Process, root: Array, steps: int, weights: Any = None) -> Array:
+def error_variance(
+    process: Process, root: Array, steps: int, weights: Any = None, mapper: Mapper = serial
+) -> Array:
     """
     Compute each series' forecast error variance at each horizon, steps x p, exactly.
 
     Columns of `root` pass through the recursion a few at a time, so no p x p matrix is formed.
     With `weights`, the variances are those of the sums that its rows define.
     """
-    p, d = process.p, process.lags
-    out = np.zeros((steps, p if weights is None else weights.shape[0]))
-    size = max(CHUNK_DOUBLES // (p * (d + 1)), 1)
-    for a in range(0, root.shape[1] if steps else 0, size):
-        impact = np.ascontiguousarray(root[:, a : a + size])
-        for h, response in enumerate(process.responses(impact, steps - 1)):
-            out[h] += sum_of_squares(response, weights)
+
+    def squares(impact: Array) -> list[Array]:
+        responses = process.responses(np.ascontiguousarray(impact), steps - 1)
+        return [sum_of_squares(response, weights) for response in responses]
+
+    out = np.zeros((steps, process.p if weights is None else weights.shape[0]))
+    size = max(CHUNK_DOUBLES // (process.p * (process.lags + 1)), 1)
+    tasks = [(root[:, a : a + size],) for a in range(0, root.shape[1] if steps else 0, size)]
+    for part in mapper(squares, tasks, len(tasks)):
+        out += part
     return np.cumsum(out, axis=0)

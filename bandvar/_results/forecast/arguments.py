@@ -76,7 +76,14 @@ def read_weights(weights: Any, names: pd.Index) -> tuple[sparse.csr_array, pd.In
     if weights is None:
         return sparse.csr_array(np.ones((1, p))), pd.Index(["total"])
     if isinstance(weights, Mapping):
+        if any(isinstance(value, list | set | pd.Index) for value in weights.values()):
+            raise TypeError(
+                "weights must map each series to its group, not each group to its series. Pass "
+                "{name: group for group, names in weights.items() for name in names}."
+            )
         weights = pd.Series(list(weights.values()), pd.Index(list(weights), tupleize_cols=False))
+        if len(weights) and weights.dtype.kind != "f":  # Whole numbers label groups.
+            return _groups(weights, names)
     if not isinstance(weights, pd.Series | pd.DataFrame):
         if np.ndim(weights) not in (1, 2) or len(weights) != p:
             raise ValueError(

@@ -133,7 +133,7 @@ class Normal(Distribution):
     def normal_variance(self, weights: sparse.csr_array) -> Array | None:
         """Give the variance of some sums, unless they hold a series with a curve."""
         return (
-            None if self.transform.curved[weights.indices].any() else self.levels.variance(weights)
+            None if self.transform.curved[weights.indices].any() else self._exact_variance(weights)
         )
 
     def _shocks(self, steps: int, count: int, rng: np.random.Generator) -> Array:
@@ -144,7 +144,12 @@ class Normal(Distribution):
 
     @cached_property
     def _level_variance(self) -> Array:
-        return self.levels.variance()
+        return self._exact_variance(None)
+
+    def _exact_variance(self, weights: sparse.csr_array | None) -> Array:
+        shape = *self.shape, self.levels.innovations().root.shape[1]
+        check_work("The forecast variances", shape, "fewer steps")
+        return self.levels.variance(weights, mapper(1, "Forecast variances", large=True))
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:

@@ -176,9 +176,9 @@ class Forecast:
         Parameters
         ----------
         weights : Series, DataFrame or dict, optional
-            By default, the total. Numbers by series give one weighted sum, and a frame of them
-            one for each column. Text by series gives the total of each group so named. A series
-            that is absent is left out.
+            By default, the total. A Series of numbers, or a dict of floats, gives one weighted
+            sum, and a frame one for each column. Any other dict, or a Series of text, maps each
+            series to a group, and gives the groups' totals. A series that is absent is left out.
 
         Returns
         -------
