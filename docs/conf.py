@@ -25,6 +25,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"bandvar {version}"
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False, "show_toc_level": 2}
+html_static_path = ["_static"]
+html_css_files = ["outputs.css"]
 html_sidebars = {"getting-started": []}
 
 add_module_names = False
