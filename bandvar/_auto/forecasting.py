@@ -104,8 +104,7 @@ class AutoForecasting:
         panel, parts = self._split(len(dates))
         errors = ensemble.errors(parts, panel.clocks, len(dates), normal)
         baseline = Joined(median, errors, ensemble.copula, ensemble.adjustment, draws, seed)
-        index = sample.index if sample.calendar.step is not None else pd.RangeIndex(len(sample.y))
-        past = pd.DataFrame(sample.y, index, sample.names, copy=False)
+        past = sample.past()
         fixed = read_conditions(conditions, sample.names, sample.calendar, dates)
         if fixed is None:
             return Forecast(baseline, dates, past)

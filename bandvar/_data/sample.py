@@ -70,6 +70,12 @@ class Sample:
         """Copy the series into a frame."""
         return pd.DataFrame(self.y, self.index, self.names, copy=True)
 
+    def past(self) -> pd.DataFrame:
+        """View the data as given, under labels that a forecast's continue."""
+        given = self.given
+        index = given.index if given.calendar.step is not None else pd.RangeIndex(len(given.y))
+        return pd.DataFrame(given.y, index, given.names.view(), copy=False)
+
     def exog_frame(self) -> pd.DataFrame | None:
         """Copy the exogenous columns into a frame."""
         if self.exog is None:

@@ -38,19 +38,19 @@ class AdviceMixin(ResultsBase):
     #: The findings that have been warned of.
     _said: frozenset[str] = frozenset()
 
-    def _advise(self, history: Sample | None = None) -> None:
+    def _advise(self, history: Sample) -> None:
         """Warn of the findings in one message. With the fit's own, that makes at most two."""
         findings = self._findings(history)
         # Diverging forecasts are worth a second word, if there is room for it.
-        again = not self._fit_warned and self._explosive and history is not None
+        again = not self._fit_warned and self._explosive
         warn_of(
             text for text in findings if text not in self._said or (again and "explosive" in text)
         )
         self._said = self._said.union(findings)
 
-    def _findings(self, history: Sample | None = None) -> list[str]:
+    def _findings(self, history: Sample) -> list[str]:
         found = [*self._of_the_fit]
-        if history is not None and history is not self._trained and self._jumps(history):
+        if history is not self._trained and self._jumps(history):
             first = max(len(history.y) - _RECENT_ROWS, 0)
             recent = Screening.of(history.y[first:], history.terms(self.trend)[first:])
             found.append(self._wild_dates(history, first + recent.outliers(), False))

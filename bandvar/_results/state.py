@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bandvar._base.warn import warn_of
 from bandvar._core.design.regressors import with_early_dates
 from bandvar._core.design.terms import TRENDS
 from bandvar._core.estimators.estimate import Estimate
+from bandvar._core.process.forecast import imputed_means
 from bandvar._core.process.innovations import covariance_root, lower_factor
 from bandvar._core.types import Array
 from bandvar._data.labels import locate
@@ -125,9 +126,13 @@ class FittedState:
         if (gappy := np.isnan(centred[0])).any():
             part = y[:, gappy]
             counts[gappy] = np.maximum((~np.isnan(part)).sum(axis=0), 1)
-            centred[:, gappy] = np.nan_to_num(part - np.nansum(part, axis=0) / counts[gappy])
+            centred[:, gappy] = np.nan_to_num(part - imputed_means(part))
         spread = np.sqrt(np.einsum("tj,tj->j", centred, centred) / counts)
         return np.where(spread > 0, spread, self._estimate.scale)
+
+    def _lazy(self, name: str) -> Any:
+        """Make a function that gives an attribute, and that can be pickled."""
+        return partial(getattr, self, name)
 
     def _fitted(self, sample: Sample) -> Array:
         imputed_from = self._trained.y if self._estimator.imputes else None

@@ -15,7 +15,7 @@ import numpy as np
 
 from bandvar._core.forecast.covariance import Innovations
 from bandvar._core.linalg.triangular import upper_factor
-from bandvar._core.process.forecast import fill_gaps
+from bandvar._core.process.forecast import fill_gaps, imputed_means
 from bandvar._core.process.lag_polynomial import Process
 from bandvar._core.types import Array
 
@@ -205,9 +205,8 @@ def _initial(
     n, d, holes = len(levels), process.lags, np.isnan(levels)
     if not holes[-d:].any():
         return State.known(levels[-d:])
-    counts = (~holes).sum(axis=0)
-    means = np.where(counts > 0, np.nansum(levels, axis=0) / np.maximum(counts, 1), prior.mean)
-    values = fill_gaps(process, levels, intercepts, np.where(diff > 0, means, prior.mean))[-d:]
+    means = np.where((diff > 0) & ~holes.all(axis=0), imputed_means(levels), prior.mean)
+    values = fill_gaps(process, levels, intercepts, means)[-d:]
     if n == d:
         return State(values, holes, np.diag(prior.spread[np.nonzero(holes)[1]]))
     blocks = []

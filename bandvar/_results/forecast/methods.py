@@ -96,7 +96,7 @@ class ForecastingMixin(RecursionMixin):
         history, steps = self._history(y, steps)
         levels, dates = self._ahead(history, steps, exog_future)
         future = Normal(levels(), history.transform, None, draws=2, seed=0)
-        frames = Forecast(future, dates, self._past(history)).interval(alpha)
+        frames = Forecast(future, dates, history.past()).interval(alpha)
         if history.labelled or history is self._sample:
             return frames
         return ForecastInterval(*(frame.to_numpy(copy=True) for frame in frames))
@@ -156,7 +156,7 @@ class ForecastingMixin(RecursionMixin):
             normal = Normal(given, sample.transform, fixed, draws, seed)
             return Empirical(normal, self._lazy("_empirical_shocks")) if empirical else normal
 
-        baseline, past = distribution(levels(), None), self._past(sample)
+        baseline, past = distribution(levels(), None), sample.past()
         fixed = read_conditions(conditions, self._names, sample.calendar, dates)
         if fixed is None:
             return Forecast(baseline, dates, past)
@@ -169,11 +169,6 @@ class ForecastingMixin(RecursionMixin):
         rows, size = self._estimate.rows, self._estimate.df_model
         inflation = (rows + size) / np.maximum(rows - size, 1)
         return EmpiricalShocks.of(self._resid, self._estimate.variance, inflation)
-
-    def _past(self, history: Sample) -> pd.DataFrame:
-        given = history.given
-        index = given.index if given.calendar.step is not None else pd.RangeIndex(len(given.y))
-        return pd.DataFrame(given.y, index, self._names, copy=False)
 
     def _ahead(self, history: Sample, steps: int, exog: Any) -> tuple[partial[Gaussian], pd.Index]:
         """Give the future levels as a function of any fixed ones, and their dates."""

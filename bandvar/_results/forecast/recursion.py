@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,6 @@ class RecursionMixin(AdviceMixin):
         return Prior(
             np.nanmean(levels, axis=0), np.nanstd(levels, axis=0), self._deviations, mean, root
         )
-
-    def _lazy(self, name: str) -> Any:
-        """Make a function that gives an attribute, and that can be pickled."""
-        return partial(getattr, self, name)
 
     def _start(self, sample: Sample, stop: int | None = None) -> State:
         """Give the state after the first `stop` rows of the data, by default all."""
